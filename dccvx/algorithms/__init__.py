@@ -1,0 +1,1 @@
+"""The outer loops, their starts and the driver that runs them."""

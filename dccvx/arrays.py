@@ -1,0 +1,26 @@
+"""Array types and measures shared by every layer."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Array: TypeAlias = np.ndarray[Any, Any]
+Matrix: TypeAlias = Any  # a NumPy array or a SciPy sparse array
+
+EPS = float(np.finfo(float).eps)
+TINY = 1e-300
+
+
+def peak(values: Any) -> float:
+    """The largest magnitude, or 0 when there are no entries."""
+    return float(np.abs(values).max(initial=0.0))
+
+
+def inner(a: Array, b: Array) -> float:
+    """The real inner product, which treats a complex entry as two real ones."""
+    return float(np.vdot(a, b).real)
+
+
+def squared(values: Array) -> Array:
+    """The squared modulus of each entry."""
+    return values.real**2 + values.imag**2 if values.dtype.kind == "c" else values * values

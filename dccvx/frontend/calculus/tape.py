@@ -1,0 +1,120 @@
+"""Our own forward and reverse passes over an expression tree."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+from cvxpy.atoms.affine.binary_operators import MulExpression
+from cvxpy.atoms.affine.index import index
+from cvxpy.atoms.quad_form import QuadForm
+
+from dccvx.arrays import Array
+from dccvx.frontend.calculus.layout import Layout
+from dccvx.frontend.calculus.lifted import Lifted
+from dccvx.frontend.calculus.rules import rule_for
+
+
+def children(node: Any) -> Sequence[Any]:
+    return [node.definition] if isinstance(node, Lifted) else node.args
+
+
+def walk(*roots: Any) -> Iterator[Any]:
+    """Every node once, arguments first. Iterative, since users build very deep trees."""
+    seen: set[int] = set()
+    stack = [(root, False) for root in reversed(roots)]
+    while stack:
+        node, expanded = stack.pop()
+        if expanded:
+            yield node
+        elif id(node) not in seen:
+            seen.add(id(node))
+            stack.append((node, True))
+            stack.extend((child, False) for child in reversed(children(node)))
+
+
+class Tape:
+    """Expressions without Parameters, flattened so that shared subtrees are evaluated once."""
+
+    def __init__(self, layout: Layout, *roots: cp.Expression) -> None:
+        self.layout = layout
+        self.nodes = list(walk(*roots))
+        self.position = {id(node): k for k, node in enumerate(self.nodes)}
+        self.roots = [self.position[id(root)] for root in roots]
+        self.lifted = [node for node in self.nodes if isinstance(node, Lifted)]
+        self._constants: list[Any] = [None] * len(self.nodes)
+        self._varies = [not isinstance(node, cp.Constant) for node in self.nodes]
+        self._leaves = []
+        self._steps = []
+        for k, node in enumerate(self.nodes):
+            sources = [self.position[id(child)] for child in children(node)]
+            if isinstance(node, cp.Constant):
+                self._constants[k] = node.value
+            elif isinstance(node, Lifted):
+                self._steps.append((k, node, None, sources))
+            elif isinstance(node, cp.Variable):
+                self._leaves.append((k, layout[node]))
+            else:
+                self._steps.append((k, node, rule_for(node), sources))
+                if type(node) is not MulExpression and not isinstance(node, QuadForm):
+                    self._densify(sources)
+
+    def _densify(self, sources: list[int]) -> None:
+        for k in sources:
+            if sp.issparse(self._constants[k]):
+                self._constants[k] = self._constants[k].toarray()
+
+    def forward(self, x: Array) -> list[Any]:
+        """The value of every node. Raises OutsideDomain."""
+        values = self._constants.copy()
+        for k, slot in self._leaves:
+            values[k] = slot.read(x)
+        with np.errstate(all="ignore"):
+            for k, node, rule, sources in self._steps:
+                arguments = [values[j] for j in sources]
+                values[k] = arguments[0] if rule is None else rule.value(node, arguments)
+        return values
+
+    def value(self, x: Array) -> Array:
+        """The value of the first root."""
+        value = self.forward(x)[self.roots[0]]
+        return value.toarray() if sp.issparse(value) else np.asarray(value)
+
+    def reverse(
+        self, values: list[Any], seed: Any = 1.0, through_lifted: bool = True
+    ) -> tuple[Array, dict[Lifted, Array]]:
+        """A subgradient of Re <seed, first root>, and the slopes at Lifted nodes left uncrossed."""
+        cotangents: dict[int, Array] = {self.roots[0]: np.asarray(seed)}
+        owned: set[int] = set()  # cotangents that may be added to in place
+        slopes = {}
+        with np.errstate(all="ignore"):
+            for k, node, rule, sources in reversed(self._steps):
+                cotangent = cotangents.pop(k, None)
+                if cotangent is None:
+                    continue
+                if rule is None and not through_lifted:
+                    slopes[node] = cotangent
+                    continue
+                # A long sum of slices would otherwise fill a whole array for each one.
+                if type(node) is index and sources[0] in owned and cotangent.dtype.kind == "f":
+                    cotangents[sources[0]][node._orig_key] += cotangent
+                    continue
+                arguments = [values[j] for j in sources]
+                for which, j in enumerate(sources):
+                    if not self._varies[j]:
+                        continue
+                    part = cotangent
+                    if rule is not None:
+                        part = np.asarray(rule.pull(node, arguments, values[k], cotangent, which))
+                    if part.dtype.kind == "c" and not np.iscomplexobj(values[j]):
+                        part = part.real
+                    if j in cotangents:
+                        part = np.asarray(cotangents[j] + part)
+                        owned.add(j)
+                    cotangents[j] = part
+        gradient = np.zeros(self.layout.size)
+        for k, slot in self._leaves:
+            if k in cotangents:
+                gradient[slot.span] = slot.coordinates(cotangents[k])
+        return gradient, slopes

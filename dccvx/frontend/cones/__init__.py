@@ -1,0 +1,1 @@
+"""Compiles the exact part of a model into a well-scaled cone program."""

@@ -1,0 +1,1 @@
+"""Rules that match CVXPY terms with fast-path classes."""

@@ -1,0 +1,1 @@
+"""Penalties, sets and losses on plain arrays."""

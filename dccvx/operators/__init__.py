@@ -1,0 +1,1 @@
+"""Linear maps, touched only through products."""

@@ -1,0 +1,1 @@
+"""The subproblem as a cone program."""
