@@ -1,0 +1,68 @@
+"""The value and the pullback of every convex, concave or affine CVXPY atom."""
+
+from functools import cache
+from typing import Any
+
+from cvxpy.atoms.atom import Atom
+
+from dccvx.frontend.calculus.rules import (
+    affine,
+    elementwise,
+    foreign,
+    matrices,
+    nested,
+    products,
+    reductions,
+    refused,
+)
+from dccvx.frontend.calculus.rules.rule import OutsideDomain, Rule
+from dccvx.frontend.errors import DCError
+
+__all__ = ["OutsideDomain", "Rule", "refusal", "rule_for"]
+
+_KNOWN: dict[type, Rule | str] = {
+    **affine.RULES,
+    **products.RULES,
+    **elementwise.RULES,
+    **reductions.RULES,
+    **matrices.RULES,
+    **nested.RULES,
+    **refused.REASONS,
+}
+
+
+def rule_for(node: Any) -> Rule:
+    """The rule of an atom. Raises DCError if it has none."""
+    found = _for_node(node)
+    if isinstance(found, str):
+        raise DCError(f"dccvx cannot use {type(node).__name__}. {found}")
+    return found
+
+
+def refusal(node: Any) -> str | None:
+    """Why an atom has no rule and what to write instead, or None if it has one."""
+    found = _for_node(node)
+    return found if isinstance(found, str) else None
+
+
+def _for_node(node: Any) -> Rule | str:
+    found = _for_class(node.__class__)
+    if found is not None:
+        return found
+    if not isinstance(node, Atom):
+        return refused.NOT_AN_ATOM
+    return foreign.RULE if node.is_atom_convex() or node.is_atom_concave() else refused.NO_CURVATURE
+
+
+@cache
+def _for_class(kind: type) -> Rule | str | None:
+    own: Rule | None = getattr(kind, "dccvx_rule", None)
+    if own is not None:
+        return own
+    for base in kind.__mro__:
+        if base in _KNOWN:
+            return _KNOWN[base]
+        # A class with its own `numeric` is another function than the one it inherits from.
+        if "numeric" in vars(base):
+            break
+    return None
