@@ -1,7 +1,6 @@
 """Atoms that hold an expression or a set of their own: perspectives and support functions."""
 
 from contextlib import suppress
-from copy import deepcopy
 from typing import TYPE_CHECKING, Any
 
 import cvxpy as cp
@@ -23,14 +22,16 @@ _PERSPECTIVE_FLOOR = 1e-8
 
 
 def _frozen(expression: Any) -> Any:
-    """The expression with each Parameter replaced by its present value."""
-    if not expression.parameters():
+    """The expression with each part that has no variables replaced by its present value."""
+    if isinstance(expression, cp.Constant | cp.Variable):
         return expression
-    if expression.is_constant():
+    if not expression.variables():
         if expression.value is None:
             raise DCError(f"A Parameter in {expression} has no value.")
         return cp.Constant(expression.value)
-    return expression.copy([_frozen(argument) for argument in expression.args])
+    arguments = [_frozen(argument) for argument in expression.args]
+    unchanged = all(new is old for new, old in zip(arguments, expression.args, strict=True))
+    return expression if unchanged else expression.copy(arguments)
 
 
 def _record(node: Any) -> list["Tape"]:
@@ -83,7 +84,8 @@ def _perspective_pull(node: Any, arguments: list[Any], value: Array, g: Array, w
     gradient, _ = f.reverse(values, np.ones(node.shape))
     if which:
         return g.reshape(()) * f.layout.slots[which - 1].read(gradient)
-    return (g * (values[f.roots[0]] - inner(gradient, point))).reshape(node.args[0].shape)
+    slope = np.nan_to_num(values[f.roots[0]] - inner(gradient, point))  # f may be infinite here
+    return (g * slope).reshape(node.args[0].shape)
 
 
 def _finite_point(f: "Tape") -> Array:
@@ -99,16 +101,20 @@ def _finite_point(f: "Tape") -> Array:
 
 def _support_point(node: Any, y: Array) -> Array:
     """A point of the set that lies furthest along y."""
-    # A solve overwrites the values and duals of whatever it is given.
-    x, constraints = deepcopy((node._parent.x, node._parent.constraints))
-    direction = y.ravel(order="F") / (peak(y) or 1.0)
-    problem = cp.Problem(cp.Maximize(direction @ cp.vec(x, order="F")), constraints)
-    problem.solve(solver=cp.CLARABEL, tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-10)
-    if problem.status in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE):
+    # The atom compiles to the set's stored conic form, so the user's variables and constraints,
+    # whose values and duals a solve would overwrite, stay out of this problem.
+    direction = cp.Variable(y.size)
+    pinned = direction == y.ravel(order="F") / (peak(y) or 1.0)
+    problem = cp.Problem(cp.Minimize(SuppFuncAtom(direction, node._parent)), [pinned])
+    # Not `solve`, which ends by reading the atom's .value, and that does solve on the user's set.
+    options = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-10)
+    data, chain, inverse = problem.get_problem_data(cp.CLARABEL, solver_opts=options)
+    solution = chain.invert(chain.solve_via_data(problem, data, solver_opts=options), inverse)
+    if solution.status in (cp.UNBOUNDED, cp.UNBOUNDED_INACCURATE):
         raise DCError("The set of a support function is empty. Check its constraints.")
-    if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
-        raise OutsideDomain(f"the problem that defines a support function is {problem.status}")
-    return np.reshape(x.value, y.shape, order="F")
+    if solution.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+        raise OutsideDomain("a support function has no finite value in this direction")
+    return -np.reshape(solution.dual_vars[pinned.id], y.shape, order="F")
 
 
 RULES: dict[type, Rule] = {

@@ -13,7 +13,7 @@ from dccvx.frontend.calculus.rules.rule import OutsideDomain, Rule
 
 
 def dense(matrix: Matrix) -> Array:
-    return matrix if isinstance(matrix, np.ndarray | np.generic) else matrix.toarray()
+    return matrix.toarray() if hasattr(matrix, "toarray") else matrix
 
 
 def times(left: Matrix, right: Matrix) -> Array:
