@@ -1,0 +1,40 @@
+"""Difference-of-convex programming for CVXPY.
+
+Importing dccvx adds `method="fpa_retract"` and `method="esqm_ls"` to `Problem.solve`.
+"""
+
+from dccvx.api.analysis import analyze, is_dc
+from dccvx.api.result import Result
+from dccvx.api.solve import register as _register
+from dccvx.frontend.errors import DCError
+from dccvx.frontend.problem import DCProblem
+from dccvx.frontend.short_forms import (
+    capped_l1,
+    geman_mcclure,
+    group_norm,
+    log_sum,
+    lorentzian,
+    mcp,
+    operator,
+    scad,
+    trimmed_l1,
+)
+
+__all__ = [
+    "DCError",
+    "DCProblem",
+    "Result",
+    "analyze",
+    "capped_l1",
+    "geman_mcclure",
+    "group_norm",
+    "is_dc",
+    "log_sum",
+    "lorentzian",
+    "mcp",
+    "operator",
+    "scad",
+    "trimmed_l1",
+]
+
+_register()

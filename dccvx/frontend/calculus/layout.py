@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import cvxpy as cp
@@ -44,6 +45,7 @@ class Layout:
     """The slots of a problem's variables, side by side."""
 
     def __init__(self, variables: Sequence[cp.Variable]) -> None:
+        self.variables = list(variables)
         self.slots: list[Slot] = []
         self.size = 0
         for variable in variables:
@@ -57,6 +59,12 @@ class Layout:
 
     def __getitem__(self, variable: cp.Variable) -> Slot:
         return self._by_identity[id(variable)]
+
+    @cached_property
+    def noise(self) -> Array:
+        """A fixed direction for probing, with no entry near zero."""
+        rng = np.random.default_rng(0)
+        return rng.uniform(0.5, 1.5, self.size) * rng.choice([-1.0, 1.0], self.size)
 
     def values(self, x: Array) -> dict[cp.Variable, Array]:
         return {slot.variable: slot.read(x).copy() for slot in self.slots}

@@ -13,14 +13,14 @@ from cvxpy.atoms.quad_form import QuadForm
 from dccvx.arrays import Array
 from dccvx.frontend.calculus.layout import Layout
 from dccvx.frontend.calculus.lifted import Lifted
-from dccvx.frontend.calculus.rules import rule_for
+from dccvx.frontend.calculus.rules import OutsideDomain, Rule, rule_for
 
 
 def children(node: Any) -> Sequence[Any]:
     return [node.definition] if isinstance(node, Lifted) else node.args
 
 
-def walk(*roots: Any) -> Iterator[Any]:
+def walk(*roots: Any, through_lifted: bool = True) -> Iterator[Any]:
     """Every node once, arguments first. Iterative, since users build very deep trees."""
     seen: set[int] = set()
     stack = [(root, False) for root in reversed(roots)]
@@ -31,7 +31,8 @@ def walk(*roots: Any) -> Iterator[Any]:
         elif id(node) not in seen:
             seen.add(id(node))
             stack.append((node, True))
-            stack.extend((child, False) for child in reversed(children(node)))
+            below = children(node) if through_lifted else node.args
+            stack.extend((child, False) for child in reversed(below))
 
 
 class Tape:
@@ -46,7 +47,7 @@ class Tape:
         self._constants: list[Any] = [None] * len(self.nodes)
         self._varies = [not isinstance(node, cp.Constant) for node in self.nodes]
         self._leaves = []
-        self._steps = []
+        self._steps: list[tuple[int, Any, Rule | None, list[int]]] = []
         for k, node in enumerate(self.nodes):
             sources = [self.position[id(child)] for child in children(node)]
             if isinstance(node, cp.Constant):
@@ -65,15 +66,20 @@ class Tape:
             if sp.issparse(self._constants[k]):
                 self._constants[k] = self._constants[k].toarray()
 
-    def forward(self, x: Array) -> list[Any]:
-        """The value of every node. Raises OutsideDomain."""
+    def forward(self, x: Array, strict: bool = True) -> list[Any]:
+        """The value of every node. Outside a domain: OutsideDomain if strict, otherwise NaN."""
         values = self._constants.copy()
         for k, slot in self._leaves:
             values[k] = slot.read(x)
         with np.errstate(all="ignore"):
             for k, node, rule, sources in self._steps:
                 arguments = [values[j] for j in sources]
-                values[k] = arguments[0] if rule is None else rule.value(node, arguments)
+                try:
+                    values[k] = arguments[0] if rule is None else rule.value(node, arguments)
+                except (OutsideDomain, np.linalg.LinAlgError) as error:
+                    if strict:
+                        raise OutsideDomain(str(error)) from error
+                    values[k] = np.full(node.shape, np.nan)
         return values
 
     def value(self, x: Array) -> Array:

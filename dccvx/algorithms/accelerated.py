@@ -1,0 +1,69 @@
+"""FPA with momentum: the default method.
+
+Momentum proposes the points u. The reported x^k is the retraction of u whenever that lowers P,
+so it is always feasible and P never rises. After a run of steps without the paper's sufficient
+decrease, a printed step is taken from x^k, which keeps Theorems 3.2 and 4.2 in force.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from dccvx.algorithms.fpa import LineSearch
+from dccvx.algorithms.momentum import Momentum
+from dccvx.algorithms.retraction import retract
+from dccvx.algorithms.stationarity import Certifier
+from dccvx.algorithms.step import Iterate, Start, Step
+from dccvx.algorithms.working_set import WorkingSet
+from dccvx.model.linearisation import linearise
+from dccvx.model.model import Model
+from dccvx.subproblems.interface import Solver
+
+PATIENCE = 40  # full steps without sufficient decrease before a printed one
+
+
+def accelerated_fpa(model: Model, solver: Solver, start: Start, tol: float) -> Iterator[Iterate]:
+    current = Iterate.at(model, start.point)
+    # With nothing smooth to linearise the model is a majorant, and needs no proximal term.
+    majorant = not (solver.exact or model.has_smooth_parts)
+    beta = math.inf if majorant else start.beta or model.units.step
+    momentum = Momentum(solver, start.lead, beta)
+    working_set = WorkingSet(model, momentum)
+    search = LineSearch(model, solver, start.interior)
+    certifier = Certifier(model, solver, tol, start.interior)
+    idle = 0
+    while True:
+        yield current
+        while working_set.in_round:
+            working_set.cheap_step()
+            yield replace(current, stationarity=working_set.estimate)
+
+        step = momentum.advance(model)
+        if final := certifier.certify(step, current):
+            yield final
+            return
+        candidate = Iterate.at(model, retract(model, step.u, start.interior), step)
+        feasible = candidate.violation <= model.feasibility
+        gain = current.objective - candidate.objective if feasible else -math.inf
+        demanded = max(search.demanded(step.u, x) for x in (current.point, step.at.point))
+        idle = 0 if gain >= demanded else idle + 1
+        if gain >= 0:
+            current = candidate
+
+        if majorant and gain <= step.noise:
+            momentum.restart(current.point)
+        elif idle >= PATIENCE:
+            idle = 0
+            if not majorant:
+                printed = search.from_point(current, linearise(model, current.point))
+                if printed is not None and printed.objective <= current.objective:
+                    current = printed
+            if _lagrangian(model, step) > current.objective + current.rounding + 10 * step.noise:
+                momentum.restart(current.point)
+        working_set.begin_round(step, certifier.threshold)
+        current = replace(current, step=step, stationarity=certifier.latest)
+
+
+def _lagrangian(model: Model, step: Step) -> float:
+    """What P(u) would be, to first order, if u were feasible."""
+    return model.objective(step.u) + step.smooth_multipliers @ model.constraint_values(step.u)

@@ -1,0 +1,1 @@
+"""Finds the interior point and a feasible first iterate."""

@@ -1,0 +1,74 @@
+"""A sparse start: accelerated steps on misfit + w P1 from zero, with w cut at every step.
+
+It takes the place of the paper's SPGL1 start. A robust loss is widened to the size of the
+residuals, so the early steps are nearly least squares and cannot mistake signal for outliers.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from dccvx.algorithms.momentum import Momentum
+from dccvx.algorithms.step import Start
+from dccvx.model.model import Model
+from dccvx.model.point import Point
+from dccvx.model.smooth import Composite
+from dccvx.subproblems.interface import Solver
+
+CUT = 0.93
+MAX_STEPS = 300
+EQUALITY_DEPTH = 3e-3  # how far the weight falls when there is no bound to reach
+
+
+def continuation(model: Model, solver: Solver, origin: Point) -> Start | None:
+    """A start that may be slightly infeasible, or None if the model has no misfit to follow."""
+    cheap = model.focus() if solver.exact else model
+    misfit, arrived = _misfit(cheap, origin)
+    if misfit is None:
+        return None
+    slope = misfit.jacobian(origin)[0]
+    penalty = max(model.p1.value(slope), model.p1.value(-slope))
+    if not 0 < penalty < np.inf:
+        return None
+    # About the weight at which the first coordinate leaves zero.
+    reach = model.units.length / np.abs(slope).max()
+    first = weight = 2.0 * reach * float(slope @ slope) / model.p1.value(-reach * slope)
+    if arrived(origin, weight, first):
+        return None
+    base = replace(cheap, p2=None, constraints=(), equality=None)
+    momentum = Momentum(solver, origin, reach)
+    for _ in range(MAX_STEPS):
+        terms = [replace(f, loss=f.loss.widened(f.residual(momentum.u))) for f in misfit.terms]
+        u = momentum.advance(replace(base, loss=replace(misfit, terms=terms)), weight, rough=True).u
+        if arrived(u, weight, first):
+            break
+        weight *= CUT if model.p1.value(u.x) > 0 else 0.5
+    lead = Point(momentum.u.x)  # without the cheap residuals
+    return Start(lead, lead, beta=momentum.beta * weight, weight=weight)
+
+
+def _misfit(
+    model: Model, origin: Point
+) -> tuple[Composite | None, Callable[[Point, float, float], bool]]:
+    """The function to lower, and the test of (point, weight, first weight) that ends the path."""
+    if model.equality is not None:
+        return Composite([model.equality]), lambda _, w, first: w <= EQUALITY_DEPTH * first
+    broken = [g for g in model.constraints if isinstance(g, Composite) and g.value(origin)[0] > 0]
+    if broken:
+        total = _balanced_sum(broken, origin)
+        return total, lambda u, *_: total.value(u)[0] <= 0
+    loss = model.loss if isinstance(model.loss, Composite) and model.loss.terms else None
+    return loss, lambda _, w, first: w * CUT <= 1
+
+
+def _balanced_sum(constraints: list[Composite], origin: Point) -> Composite:
+    terms, linear, constant = [], None, 0.0
+    for g in constraints:
+        share = 1.0 / (abs(g.constant) or g.magnitude(origin)[0])
+        for fit in g.terms:
+            terms.append(replace(fit, loss=replace(fit.loss, weights=share * fit.loss.weights)))
+        if g.linear is not None:
+            linear = share * g.linear + (0.0 if linear is None else linear)
+        constant += share * g.constant
+    return Composite(terms, linear, constant)

@@ -1,0 +1,80 @@
+"""What dccvx makes of a problem, without solving it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import cvxpy as cp
+
+from dccvx.api.options import Options, parse_options
+from dccvx.frontend.calculus.lifted import Lifted
+from dccvx.frontend.calculus.trees import constant, holds, shown, total, unlifted
+from dccvx.frontend.errors import DCError
+from dccvx.frontend.planning.planner import Planner
+from dccvx.frontend.reading.reading import Reading
+from dccvx.frontend.reading.shapes import Term, sum_of
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """The minimised objective is p1 - p2; a maximised one is negated first."""
+
+    p1: cp.Expression  # convex, apart from any robust loss or concave function of a norm
+    p2: cp.Expression
+    constraints: tuple[cp.Constraint, ...]
+    roles: tuple[str, ...]  # one for each constraint
+    path: str  # "prox" or "cvxpy"
+    obstacle: str | None  # what keeps the model off the prox path
+    convex: bool  # if so, a critical point is a global optimum
+    feasible_iterates: bool
+
+    def __str__(self) -> str:
+        lines = ["minimize P1 - P2", f"  P1 = {shown(self.p1)}", f"  P2 = {shown(self.p2)}"]
+        for k, (constraint, role) in enumerate(
+            zip(self.constraints[:20], self.roles, strict=False)
+        ):
+            lines += [f"constraint {k}: {shown(constraint)}", f"  {role}"]
+        for role in dict.fromkeys(self.roles[20:]):
+            lines.append(f"{self.roles[20:].count(role)} more constraints: {role}")
+        lines.append(f"path: {self.path}")
+        if self.obstacle is not None:
+            lines.append(f"  not the prox path, because {self.obstacle}")
+        feasible = "all feasible" if self.feasible_iterates else "not all feasible, only the last"
+        found = "a global optimum, as the model is convex" if self.convex else "a critical point"
+        return "\n".join([*lines, f"iterates: {feasible}", f"result: {found}"])
+
+    __repr__ = __str__
+
+
+def analyze(problem: cp.Problem, **options: Any) -> Analysis:
+    """The split, the role of each constraint, and the path that `solve` would take.
+
+    Takes the options of `solve`. Raises what `solve` would raise for the model.
+    """
+    chosen = parse_options(options)
+    return describe(Planner(Reading(problem), chosen.subproblem, chosen.algorithm.printed), chosen)
+
+
+def is_dc(problem: cp.Problem) -> bool:
+    """Whether dccvx accepts the problem, with its Parameters at their current values."""
+    try:
+        analyze(problem)
+    except DCError:
+        return False
+    return True
+
+
+def describe(planner: Planner, options: Options) -> Analysis:
+    objective, plan = planner.reading.objective, planner.first
+    bent = [term for term in objective.concave if holds(term.node, Lifted)]
+    subtracted = [Term(-t.weights, t.node) for t in objective.concave if not holds(t.node, Lifted)]
+    offset = constant(objective.constant) if objective.constant else None
+    p1, p2 = total([sum_of(objective.convex + bent), offset]), sum_of(subtracted)
+    return Analysis(
+        *(constant(0.0) if part is None else unlifted(part) for part in (p1, p2)),
+        constraints=tuple(c.written for c in plan.constraints),
+        roles=tuple(str(role) for role in plan.roles),
+        path=plan.path,
+        obstacle=planner.obstacle,
+        convex=not objective.concave and all(c.kind != "nonconvex" for c in plan.constraints),
+        feasible_iterates=plan.model.keeps_feasible and options.method != "esqm_ls",
+    )

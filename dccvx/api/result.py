@@ -1,0 +1,67 @@
+"""What a solve reports beyond CVXPY's usual fields."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import cvxpy as cp
+
+from dccvx.algorithms.driver import Verdict
+from dccvx.arrays import Array
+
+STATUS = {
+    Verdict.CRITICAL: cp.OPTIMAL,
+    Verdict.STALLED: cp.OPTIMAL_INACCURATE,
+    Verdict.FAILED: cp.OPTIMAL_INACCURATE,
+    Verdict.LIMIT: cp.USER_LIMIT,
+    Verdict.INTERRUPTED: cp.USER_LIMIT,
+    Verdict.INFEASIBLE: cp.INFEASIBLE,
+    Verdict.NOT_FOUND: cp.INFEASIBLE_INACCURATE,
+    Verdict.UNBOUNDED: cp.UNBOUNDED,
+    Verdict.DIVERGED: cp.UNBOUNDED_INACCURATE,
+}
+
+
+@dataclass(frozen=True)
+class History:
+    """Entry k belongs to x^k, from x^0. The objective is the user's, maximised or minimised."""
+
+    objective: Array
+    violation: Array
+    stationarity: Array
+
+
+@dataclass(frozen=True)
+class Result:
+    """Found at `problem.solver_stats.extra_stats`."""
+
+    status: str
+    reason: str  # why the run stopped
+    path: str  # "prox" or "cvxpy"
+    objective: float | None  # None when no point is returned
+    violation: float  # the largest, relative to the size of its constraint
+    stationarity: float  # the relative KKT residual; an estimate unless the status is optimal
+    iterations: int
+    products: int  # with A and its adjoint, start and restarts included
+    feasible_iterates: bool  # whether the method keeps every iterate feasible on this model
+    history: History = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What a callback is given. The problem's variables hold the iterate meanwhile."""
+
+    iteration: int
+    objective: float
+    violation: float
+    stationarity: float
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One run as plain data, so that it can come back from another process."""
+
+    verdict: Verdict
+    result: Result
+    x: Array | None
+    duals: dict[int, Any]
+    merit: float  # the minimised objective at a feasible point; otherwise infinite

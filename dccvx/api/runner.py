@@ -1,0 +1,186 @@
+"""One run from one start, falling back on a sturdier plan when the first cannot finish."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from dccvx.algorithms.driver import Run, Verdict, drive
+from dccvx.algorithms.methods import iterates
+from dccvx.algorithms.retraction import retract
+from dccvx.algorithms.start.first_point import first_point
+from dccvx.algorithms.start.interior import depth, find_interior
+from dccvx.algorithms.start.sampling import restart_point
+from dccvx.algorithms.step import Iterate
+from dccvx.api.options import Options
+from dccvx.api.result import STATUS, History, Outcome, Progress, Result
+from dccvx.api.slater import checked_slater_point
+from dccvx.arrays import Array
+from dccvx.frontend.planning.plan import Plan
+from dccvx.frontend.planning.planner import Planner
+from dccvx.frontend.reading.reading import Reading
+from dccvx.model.clock import Clock
+from dccvx.model.point import Point
+from dccvx.subproblems.conic.solver import ConicSolver
+from dccvx.subproblems.interface import Solver
+from dccvx.subproblems.prox import ProxParts, ProxSolver
+
+MAX_ITERS = {"prox": 50_000, "cvxpy": 5_000}
+SLOW_STEPS = 3_000  # by then, a small model is too ill-conditioned for first-order steps
+SMALL_DATA = 300_000  # entries that a conic solver takes in about a second
+MOST_DATA = 5_000_000  # entries beyond which there is no falling back
+
+Watcher = Callable[[Progress, Array], bool]  # returns True to stop the run
+
+
+class Runner:
+    def __init__(self, reading: Reading, options: Options, interior: Array | None = None) -> None:
+        """`interior` is an earlier x°, which is used again if it still serves."""
+        self.reading, self.options, self.method = reading, options, options.algorithm
+        self.planner = Planner(reading, options.subproblem, self.method.printed)
+        self.interior = interior
+        self._interiors: dict[int, Point] = {}
+        if options.slater_point is not None:
+            given = checked_slater_point(reading, self.planner.first.model, options.slater_point)
+            self._interiors[id(self.planner.first)] = given
+
+    def run(
+        self,
+        values: Array | None,
+        clock: Clock,
+        watch: Watcher | None = None,
+        restart: np.random.SeedSequence | None = None,
+    ) -> Outcome:
+        """Start from `values` (NaN where there is none), or for a restart, draw a start near them."""
+        rng, run = np.random.default_rng(restart or 0), Run()
+        tally, plan = self.reading.maps.tally, self.planner.first
+        counted, fallbacks = tally.products, self._fallbacks()
+        with np.errstate(all="ignore"):
+            while True:
+                stream = self._iterates(plan, values, clock, rng, restart is not None)
+                allowed = self._limit(plan)
+                limit = min(allowed, SLOW_STEPS) if self._may_be_slow(plan) else allowed
+                patience = 400 if plan.model.has_smooth_parts or plan.model.equality else 20
+                drive(plan.model, stream, limit, patience, self._observer(plan, watch), run)
+                slow = limit < allowed and len(run.objective) > limit
+                sturdier = next(fallbacks, None) if slow or self._gave_up(plan, run) else None
+                if sturdier is None:
+                    return self._outcome(plan, run, tally.products - counted)
+                if run.best is not None and run.verdict is not Verdict.DIVERGED:
+                    values, restart = run.best.point.x, None
+                    run.best = run.last = replace(run.best, step=None)
+                else:
+                    run = Run()
+                plan = sturdier
+
+    def _fallbacks(self) -> Iterator[Plan]:
+        if self.planner.data <= MOST_DATA:
+            plans = self.planner.fallbacks
+            # First-order steps that failed on the fast path would fail through CVXPY too.
+            yield from plans[-1:] if self.planner.first.path == "prox" else plans
+
+    def _limit(self, plan: Plan) -> int:
+        if self.options.max_iters is not None:
+            return self.options.max_iters
+        return MAX_ITERS[plan.path] + (0 if plan is self.planner.first else SLOW_STEPS)
+
+    def _may_be_slow(self, plan: Plan) -> bool:
+        small = self.planner.data <= SMALL_DATA and self.planner.can_fall_back
+        return small and plan.path == "prox" and not self.method.printed
+
+    def _gave_up(self, plan: Plan, run: Run) -> bool:
+        if run.verdict in (Verdict.NOT_FOUND, Verdict.FAILED) and run.best is None:
+            return True
+        unsettled = run.verdict in (Verdict.STALLED, Verdict.FAILED, Verdict.DIVERGED)
+        return unsettled and self._may_be_slow(plan)
+
+    def _iterates(
+        self, plan: Plan, values: Array | None, clock: Clock, rng: np.random.Generator, draw: bool
+    ) -> Iterator[Iterate]:
+        model = plan.model
+        self.reading.maps.forget()
+        interior = self._interior(plan, self._solver(plan, clock)) if model.constraints else None
+        self.reading.maps.forget()
+        solver = self._solver(plan, clock)
+        if draw:
+            values = restart_point(model, solver, values, rng)
+        elif values is None:
+            values = np.full(model.size, np.nan)
+        start = first_point(model, solver, values, interior, rng)
+        yield from iterates(self.method, model, solver, start, rng)
+
+    def _solver(self, plan: Plan, clock: Clock) -> Solver:
+        if isinstance(plan.solver_parts, ProxParts):
+            return ProxSolver(plan.solver_parts, clock)
+        settings = dict(self.options.solver_opts or {})
+        return ConicSolver(plan.solver_parts, self.options.solver, settings, clock)
+
+    def _interior(self, plan: Plan, solver: Solver) -> Point:
+        if id(plan) not in self._interiors:
+            model = plan.model
+            point = None if self.interior is None else Point(self.interior)
+            if point is None or depth(model, point) < 0.1 or not model.is_feasible(point):
+                point = find_interior(model, solver, precise=self.method.printed)
+            self._interiors[id(plan)], self.interior = point, point.x
+        return self._interiors[id(plan)]
+
+    def _observer(self, plan: Plan, watch: Watcher | None) -> Callable[[int, Iterate], bool]:
+        def observe(k: int, iterate: Iterate) -> bool:
+            if watch is None:
+                return False
+            objective = float(self._user_objective(plan, iterate.objective))
+            progress = Progress(k, objective, iterate.violation, iterate.stationarity)
+            return watch(progress, iterate.point.x)
+
+        return observe
+
+    def _user_objective(self, plan: Plan, value: float | list[float]) -> Array:
+        return self.reading.objective.sense * (np.asarray(value) + plan.constant)
+
+    def _final(self, plan: Plan, run: Run) -> Iterate | None:
+        """The point to return. Only a limit may leave one that is not feasible."""
+        verdict, model, last = run.verdict, plan.model, run.last
+        if verdict is Verdict.CRITICAL:
+            return last
+        if last is None or STATUS[verdict].startswith(("infeasible", "unbounded")):
+            return None
+        if verdict is Verdict.LIMIT and (self.method.delta is not None or run.best is None):
+            return last
+        if run.best is None or last.violation <= model.feasibility:
+            return (
+                last if run.best is not None and last.objective <= run.best.objective else run.best
+            )
+        inside = Iterate.at(
+            model, retract(model, last.point, self._interiors.get(id(plan))), last.step
+        )
+        better = inside.violation <= model.feasibility and inside.objective < run.best.objective
+        return inside if better else run.best
+
+    def _outcome(self, plan: Plan, run: Run, products: int) -> Outcome:
+        final, verdict, reason = self._final(plan, run), run.verdict, run.reason
+        feasible = final is not None and final.violation <= plan.model.feasibility
+        if not feasible and verdict in (Verdict.LIMIT, Verdict.INTERRUPTED):
+            reason += ", before a feasible point was found" if run.best is None else ""
+        if plan is not self.planner.first:
+            reason += "; the run went on through CVXPY, with exact constraints"
+        result = Result(
+            status=STATUS[verdict],
+            reason=reason,
+            path=plan.path,
+            objective=None if final is None else float(self._user_objective(plan, final.objective)),
+            violation=math.inf if final is None else final.violation,
+            stationarity=math.inf if run.last is None else run.last.stationarity,
+            iterations=max(len(run.objective) - 1, 0),
+            products=products,
+            feasible_iterates=plan.model.keeps_feasible and self.method.delta is None,
+            history=History(
+                self._user_objective(plan, run.objective),
+                np.array(run.violation),
+                np.array(run.stationarity),
+            ),
+        )
+        if final is None:
+            return Outcome(verdict, result, None, {}, math.inf)
+        merit = final.objective if feasible else math.inf
+        return Outcome(verdict, result, final.point.x, plan.duals(final), merit)

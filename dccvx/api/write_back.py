@@ -1,0 +1,56 @@
+"""Puts an outcome where CVXPY's users look for it."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import cvxpy as cp
+import scipy.sparse as sp
+from cvxpy.problems.problem import SolverStats
+from cvxpy.reductions.solution import Solution
+
+from dccvx.api.result import Outcome
+from dccvx.arrays import Array
+from dccvx.frontend.calculus.layout import Layout
+from dccvx.frontend.reading.reading import Reading
+
+
+def set_values(layout: Layout, x: Array | None) -> None:
+    for slot in layout.slots:
+        value: Any = None if x is None else slot.read(x).copy()
+        if value is not None and slot.variable.attributes["diag"] and value.ndim == 2:
+            value = sp.diags_array(value.diagonal())
+        slot.variable.save_value(value)
+
+
+@contextmanager
+def values_kept_on_error(layout: Layout) -> Iterator[None]:
+    """A callback sees iterates in the variables; an error must not leave one there."""
+    before = [variable._value for variable in layout.variables]
+    try:
+        yield
+    except BaseException:
+        for variable, value in zip(layout.variables, before, strict=True):
+            variable._value = value
+        raise
+
+
+def write_back(reading: Reading, outcome: Outcome, stats: SolverStats) -> None:
+    """Sets the fields one by one: `Problem.unpack` would take more products, and keep old duals."""
+    problem, result = reading.problem, outcome.result
+    set_values(reading.layout, outcome.x)
+    for k, constraint in enumerate(problem.constraints):
+        for variable in constraint.dual_variables:
+            variable.save_value(None)
+        if k in outcome.duals:
+            constraint.save_dual_value(outcome.duals[k])
+    value = result.objective
+    if result.status.startswith((cp.INFEASIBLE, cp.UNBOUNDED)):
+        value = reading.objective.sense * (
+            math.inf if cp.INFEASIBLE in result.status else -math.inf
+        )
+    primal = {v.id: v._value for v in reading.layout.variables if outcome.x is not None}
+    dual = {problem.args[1][k].id: found for k, found in outcome.duals.items()}
+    problem._solution = Solution(result.status, value, primal, dual, {})
+    problem._status, problem._value, problem._solver_stats = result.status, value, stats

@@ -1,0 +1,134 @@
+"""Small tools for reading and rebuilding CVXPY expression trees."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+from cvxpy.atoms.affine.add_expr import AddExpression
+from cvxpy.lin_ops.lin_utils import get_id
+
+from dccvx.arrays import Array
+from dccvx.frontend.calculus.lifted import Lifted
+from dccvx.frontend.calculus.tape import walk
+
+
+def constant(value: Any) -> cp.Constant:
+    """A Constant that shares the array's memory. CVXPY's constructor would copy it."""
+    if not sp.issparse(value):
+        value = np.asarray(value)
+    if value.dtype not in (np.float64, np.complex128):
+        value = value.astype(complex if value.dtype.kind == "c" else float)
+    node = cp.Constant(0.0)
+    node._sparse = sp.issparse(value)
+    node._value = sp.csc_array(value) if node._sparse and value.ndim == 2 else value
+    node._shape = value.shape
+    return node
+
+
+def dense(node: cp.Constant) -> Array:
+    return node.value.toarray() if sp.issparse(node.value) else np.asarray(node.value)
+
+
+def with_args(node: Any, args: Sequence[Any]) -> Any:
+    """The same atom on other arguments of the same shapes.
+
+    CVXPY's own `copy` fails for some atoms and forgets `keepdims` for others.
+    """
+    clone = object.__new__(type(node))
+    clone.__dict__ = {
+        name: value
+        for name, value in vars(node).items()
+        if "__cache__" not in name and not name.startswith("_lazy")
+    }
+    clone.args, clone.id = list(args), get_id()
+    return clone
+
+
+def rebuilt(root: Any, change: Callable[[Any, list[Any]], Any], memo: dict[int, Any]) -> Any:
+    """The tree after `change(node, its new arguments)`, from the leaves up."""
+    for node in walk(root, through_lifted=False):
+        if id(node) not in memo:
+            memo[id(node)] = change(node, [memo[id(arg)] for arg in node.args])
+    return memo[id(root)]
+
+
+def keeping(node: Any, args: Sequence[Any]) -> Any:
+    """The node itself if these are its arguments, otherwise a copy on them."""
+    same_args = all(new is old for new, old in zip(args, node.args, strict=True))
+    return node if same_args else with_args(node, args)
+
+
+def unlifted(root: Any) -> Any:
+    def change(node: Any, args: list[Any]) -> Any:
+        return node.definition if isinstance(node, Lifted) else keeping(node, args)
+
+    return rebuilt(root, change, {})
+
+
+def total(parts: Sequence[Any], shape: tuple[int, ...] = ()) -> Any:
+    """The sum in the given shape, or None if there is nothing to add."""
+    parts = [part for part in parts if part is not None]
+    if not parts:
+        return None
+    result = parts[0] if len(parts) == 1 else AddExpression(parts)
+    if result.shape == shape:
+        return result
+    if result.size == int(np.prod(shape)):
+        return cp.reshape(result, shape, order="F")
+    return result + np.zeros(shape)
+
+
+def holds(root: Any, kind: type) -> bool:
+    return root is not None and any(isinstance(node, kind) for node in walk(root))
+
+
+def data_size(*roots: Any) -> int:
+    """How many entries the matrices in an expression have."""
+    matrices = (n.value for n in walk(*roots) if isinstance(n, cp.Constant) and n.ndim >= 2)
+    return sum(value.nnz if sp.issparse(value) else value.size for value in matrices)
+
+
+def same(a: Any, b: Any) -> bool:
+    """Whether two trees spell the same expression."""
+    if a is b:
+        return True
+    if type(a) is not type(b) or a.shape != b.shape or isinstance(a, cp.Variable):
+        return False
+    if isinstance(a, cp.Constant):
+        if sp.issparse(a.value) and sp.issparse(b.value):
+            return not (a.value != b.value).nnz
+        return np.array_equal(dense(a), dense(b))
+    with np.printoptions(threshold=2**62):
+        alike = str(a.get_data()) == str(b.get_data()) and len(a.args) == len(b.args)
+    return alike and all(same(p, q) for p, q in zip(a.args, b.args, strict=True))
+
+
+def shown(node: Any, limit: int = 160) -> str:
+    """An expression or constraint on one line, as the user wrote it, with data abbreviated."""
+    node = getattr(node, "written_as", node)
+
+    def change(part: Any, args: list[Any]) -> Any:
+        if isinstance(part, Lifted):
+            return cp.Variable(part.shape, name=shown(part.definition, limit))
+        if isinstance(part, cp.Constant) and part._name is None:
+            return cp.Variable(part.shape, name=_abbreviated(part))
+        if isinstance(part, AddExpression) and len(args) > 12:
+            return with_args(part, [*args[:6], cp.Variable(name=f"({len(args) - 6} more terms)")])
+        return keeping(part, args)
+
+    text = " ".join(str(rebuilt(node, change, {})).split())
+    return text if len(text) <= limit else f"{text[: limit - 45]} ... {text[-40:]}"
+
+
+def _abbreviated(node: cp.Constant) -> str:
+    if not sp.issparse(node.value) and node.size:
+        first = np.ravel(node.value)[0] if node.ndim < 2 else node.value[(0,) * node.ndim]
+        if node.size == 1:
+            return str(first)
+        if node.size <= 100_000 and (node.value == first).all():
+            return f"{first:g}"
+        if node.ndim == 1 and node.size <= 4:
+            return str(node.value)
+    return f"[{'x'.join(map(str, node.shape))} array]"

@@ -1,0 +1,73 @@
+"""The model's protocols, met by expressions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+
+from dccvx.arrays import Array, Matrix
+from dccvx.frontend.calculus.layout import Layout
+from dccvx.frontend.calculus.lifted import Lifted
+from dccvx.frontend.calculus.traced import Lifts, Traced
+from dccvx.frontend.calculus.trees import total
+from dccvx.frontend.cones.balance import working_length
+from dccvx.frontend.reading.split import Split
+
+
+@dataclass(frozen=True)
+class Scalar:
+    """sign * expression."""
+
+    traced: Traced
+    sign: float = 1.0
+
+    def value(self, x: Array) -> float:
+        return self.sign * float(self.traced.value(x)[0].real)
+
+    def subgradient(self, x: Array) -> Array:
+        return self.traced.pull(x, self.sign)
+
+
+def concave_row(half: Split) -> cp.Expression:
+    """convex + concave as one concave expression, with the convex part lifted."""
+    convex = half.convex
+    if convex is not None and not convex.is_affine():
+        convex = Lifted(convex)
+    return total([convex, half.concave], (half.concave if convex is None else convex).shape)
+
+
+class NonconvexRows:
+    """The nonconvex constraints, stacked. Each is a list of one concave row, or of two."""
+
+    def __init__(
+        self, constraints: Sequence[Sequence[Any]], layout: Layout, lifts: Lifts, length: float
+    ) -> None:
+        self.length, self.size = length, layout.size
+        self.rows = [Traced(row, layout, lifts) for rows in constraints for row in rows]
+        opposite, first = [], 0
+        for rows in constraints:
+            own = first + np.arange(rows[0].size)
+            opposite += [own + own.size, own] if len(rows) == 2 else [np.full(own.size, -1)]
+            first += own.size * len(rows)
+        self.opposite = np.concatenate(opposite)
+        self._starts = np.cumsum([0, *(row.size for row in self.rows)])
+
+    def value(self, x: Array) -> Array:
+        return np.concatenate([row.value(x) for row in self.rows])
+
+    def magnitude(self, x: Array) -> Array:
+        reach = 0.1 * working_length(x, self.length)
+        return np.concatenate([row.magnitude(x, reach) for row in self.rows])
+
+    def tangent(self, x: Array) -> tuple[Array, Matrix]:
+        lifted, found = np.zeros(self.rows[0].width), []
+        for row, start in zip(self.rows, self._starts, strict=False):
+            entries, rows, columns = row.jacobian(x)
+            found.append((entries, rows + start, columns))
+            row.lifted_values(x, lifted)
+        entries, rows, columns = (np.concatenate(part) for part in zip(*found, strict=True))
+        jacobian = sp.csr_array((entries, (rows, columns)), (self.opposite.size, lifted.size))
+        return self.value(x) - jacobian @ lifted, jacobian

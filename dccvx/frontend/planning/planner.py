@@ -1,0 +1,87 @@
+"""Chooses the path, and what to fall back on when a plan cannot finish."""
+
+from functools import cached_property
+
+from dccvx.frontend.calculus.matrix_free import Apply
+from dccvx.frontend.calculus.trees import data_size, holds
+from dccvx.frontend.errors import DCError
+from dccvx.frontend.planning.conic import conic_plan
+from dccvx.frontend.planning.fast import fast_plan
+from dccvx.frontend.planning.plan import Plan
+from dccvx.frontend.reading.constraints import Constraint
+from dccvx.frontend.reading.reading import Reading
+from dccvx.frontend.recognise.chain import NoProx
+
+
+def is_large(entries: int) -> bool:
+    """Whether the data would make a conic solve cost more than many linearised steps."""
+    return entries > 30_000
+
+
+class Planner:
+    """`printed` asks for the paper's subproblems: every smooth constraint linearised."""
+
+    def __init__(self, reading: Reading, subproblem: str, printed: bool) -> None:
+        self.reading, self.subproblem, self.printed = reading, subproblem, printed
+        terms = [*reading.objective.convex, *reading.objective.concave]
+        self.data = sum(c.data for c in reading.constraints) + data_size(*(t.node for t in terms))
+        self.obstacle: str | None = None  # what keeps the model off the fast path
+        self._fast: Plan | None = None
+        try:
+            self._fast = fast_plan(reading, printed)
+        except NoProx as refusal:
+            self.obstacle = str(refusal)
+        if self._fast is None and subproblem == "prox":
+            raise DCError(
+                f'subproblem="prox" does not fit this model: {self.obstacle}. '
+                'Use subproblem="auto" to solve it through CVXPY.'
+            )
+        self._matrix_free = any(c.has_operator for c in reading.constraints) or any(
+            holds(term.node, Apply) for term in terms
+        )
+        self.can_fall_back = subproblem != "prox" and not self._matrix_free
+        self.first = self._choose()
+
+    def _choose(self) -> Plan:
+        fast, reading = self._fast, self.reading
+        if fast is not None and self.subproblem != "cvxpy":
+            worthwhile = fast.model.p1_is_penalty or self._matrix_free or is_large(self.data)
+            if worthwhile or self.subproblem == "prox":
+                return fast
+            self.obstacle = (
+                "P1 has no sparsity penalty, and a few conic solves suit so small a model"
+            )
+        # A retraction towards x° could break a nonconvex constraint that is not linearised.
+        if any(c.kind == "nonconvex" and c.smooth is None for c in reading.constraints):
+            return conic_plan(reading, lambda _: False, lambda _: False)
+        robust = [c for c in reading.constraints if c.kind == "nonconvex"]
+        chosen = [c for c in reading.constraints if c.smooth is not None and self._pays(c)]
+        chosen += robust if chosen else []
+        same_steps = self.printed and fast is not None and fast.model.p1_is_penalty
+        return conic_plan(
+            reading,
+            lambda c: any(c is other for other in chosen),
+            lambda term: (
+                not (robust and not chosen) and (same_steps or is_large(data_size(term.node)))
+            ),
+        )
+
+    def _pays(self, c: Constraint) -> bool:
+        return self.printed or c.declared == "g" or c.has_operator or is_large(c.data)
+
+    @cached_property
+    def fallbacks(self) -> list[Plan]:
+        """Small constraints move into C first; then all that can."""
+        if self.subproblem == "prox":
+            return []
+        plans, known = [], [self.first]
+        for linearise in (lambda c: is_large(c.data), lambda _: False):
+            try:
+                plan = conic_plan(self.reading, linearise, lambda _: False)
+            except DCError:  # an operator would need its matrix
+                continue
+            sound = plan.model.nonconvex is None or not plan.model.constraints or self._matrix_free
+            if sound and all((plan.path, plan.roles) != (p.path, p.roles) for p in known):
+                plans.append(plan)
+                known.append(plan)
+        return plans

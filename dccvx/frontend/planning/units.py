@@ -1,0 +1,99 @@
+"""Estimates a model's scale from its data, so that nothing downstream depends on units."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from cvxpy.atoms.affine.add_expr import AddExpression
+
+from dccvx.arrays import Array, peak
+from dccvx.frontend.calculus.layout import Layout
+from dccvx.frontend.calculus.tape import Tape
+from dccvx.frontend.reading.variables import current_values
+from dccvx.functions.losses import RadialLoss
+from dccvx.functions.sets import Box
+from dccvx.model.model import Model, Units
+from dccvx.model.point import Point
+from dccvx.model.smooth import Fit
+
+_FAR = 1024.0
+
+
+def typical_length(layout: Layout, box: Box, fits: Sequence[Fit], roots: Sequence[Any]) -> float:
+    """The size of x at which terms in x match the constants beside them: the lower median."""
+    hints = [hint for fit in fits if (hint := _hint_of_fit(fit, layout))]
+    if not hints:
+        hints = _hints_of_trees(layout, roots)
+        for slot in layout.slots:
+            for bound in (box.lower[slot.span], box.upper[slot.span]):
+                telling = np.abs(bound[np.isfinite(bound) & (bound != 0)])
+                hints += [float(np.median(telling))] if telling.size else []
+    if not hints:
+        return peak(np.nan_to_num(current_values(layout))) or 1.0
+    ordered = sorted(hints)
+    return ordered[(len(ordered) - 1) // 2]
+
+
+def _hint_of_fit(fit: Fit, layout: Layout) -> float | None:
+    gain = np.linalg.norm(fit.operator.focus(None).forward(layout.noise))
+    # Without an offset, only a loss with a scale of its own says anything.
+    size = np.linalg.norm(fit.offset) or (
+        0.0 if isinstance(fit.loss, RadialLoss) else np.sqrt(fit.offset.size)
+    )
+    return float(size / gain) if size and gain else None
+
+
+def _hints_of_trees(layout: Layout, roots: Sequence[Any]) -> list[float]:
+    if not roots:
+        return []
+    tape, probe = Tape(layout, *roots), _direction(layout)
+    at_zero, near, far = (tape.forward(t * probe, strict=False) for t in (0.0, 1.0, _FAR))
+    hints = []
+    for k, node in enumerate(tape.nodes):
+        if not isinstance(node, AddExpression):
+            continue
+        varying = [tape.position[id(a)] for a in node.args if not isinstance(a, cp.Constant)]
+        if not peak(at_zero[k]) > 0 or not all(peak(at_zero[j]) == 0 for j in varying):
+            continue
+        first, second = (max(peak(values[j]) for j in varying) for values in (near, far))
+        if 0 < first < second < np.inf and (degree := np.log(second / first) / np.log(_FAR)) > 0.3:
+            hints.append(float((peak(at_zero[k]) / first) ** (1 / degree)))
+    return hints
+
+
+def _direction(layout: Layout) -> Array:
+    """A point of unit size that most domains hold: positive entries, or a definite matrix."""
+    x = np.abs(layout.noise)
+    for slot in layout.slots:
+        variable = slot.variable
+        if variable.ndim == 2 and variable.size > 1 and variable.is_hermitian():
+            side = variable.shape[0]
+            x[slot.span] = slot.coordinates(np.eye(side)) + x[slot.span] / (2 * side)
+        if variable.is_nonpos() or variable.is_nsd():
+            x[slot.span] *= -1
+    return x
+
+
+def with_units(model: Model, layout: Layout, length: float) -> Model:
+    """Adds the typical slope: how fast the objective's parts change along a ray through x."""
+    cheap, direction = model.focus(), _direction(layout)
+    signed = np.where(
+        np.isinf(model.C.box.lower) & np.isinf(model.C.box.upper), layout.noise, direction
+    )
+    for x in (
+        length * signed,
+        length * direction,
+        0.1 * length * direction,
+        model.C.box.prox(length * direction),
+    ):
+        there, origin = Point(x), Point(np.zeros(x.size))
+        before = np.array(cheap.objective_terms(there))
+        for fit in cheap.fits():
+            fit.residual(origin)
+        change = np.abs(cheap.objective_terms(there.towards(origin, 1e-3)) - before).sum()
+        slope = float(change / (1e-3 * np.abs(x).sum()))
+        if 0 < slope < np.inf:
+            return replace(model, units=Units(length, slope))
+    return replace(model, units=Units(length, 1.0 / length))

@@ -1,0 +1,1 @@
+"""Reads a problem: freezes its data, splits its expressions and names their parts."""

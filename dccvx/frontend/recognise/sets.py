@@ -1,0 +1,105 @@
+"""Matches constraints with bounds and group balls, and gives back their duals."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from dccvx.arrays import TINY, Array
+from dccvx.frontend.reading.shapes import peel
+from dccvx.frontend.recognise.affine import AffineReader
+from dccvx.frontend.recognise.penalties import norm_groups
+from dccvx.functions.sets import Box
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """slopes * x[coordinates] <= limits. `entries` says which entry of the constraint each is."""
+
+    coordinates: Array
+    slopes: Array
+    limits: Array
+    entries: Array
+    sign: float = 1.0  # of its share in the dual: -1 for the lower half of an equality
+
+    def multipliers(self, x: Array, normal: Array) -> Array:
+        """Takes what it explains out of `normal`, so that no other constraint counts it again."""
+        reached = self.slopes * x[self.coordinates]
+        tight = reached >= self.limits - 1e-12 * np.abs(self.limits)
+        found = np.where(tight, np.maximum(normal[self.coordinates] / self.slopes, 0.0), 0.0)
+        normal[self.coordinates[found > 0]] = 0.0
+        return self.sign * found
+
+
+@dataclass(frozen=True)
+class Balls:
+    """slopes * |x_J| <= limits, with one row of coordinates for each group J."""
+
+    coordinates: Array
+    slopes: Array
+    limits: Array
+    entries: Array
+
+    def multipliers(self, x: Array, normal: Array) -> Array:
+        groups = x[self.coordinates]
+        lengths = np.linalg.norm(groups, axis=1)
+        outward = np.sum(normal[self.coordinates] * groups, axis=1) / (lengths + TINY)
+        tight = self.slopes * lengths >= (1 - 1e-12) * self.limits
+        return np.where(tight, np.maximum(outward, 0.0) / self.slopes, 0.0)
+
+
+def as_sets(
+    expression: Any, read: AffineReader, equal: bool = False
+) -> list[Bounds | Balls] | None:
+    """The constraint `expression <= 0` (or `== 0`) as simple sets, if it is made of them."""
+    offset, factor, core = peel(expression)
+    entries = np.arange(expression.size).reshape(expression.shape)
+    if isinstance(core, cp.max | cp.norm_inf) and core.axis is None and expression.size == 1:
+        inner, entries = core.args[0], np.zeros((), int)
+        offset, factor = np.ravel(offset)[0], np.ravel(factor)[0]
+        folded = isinstance(core, cp.norm_inf) and inner.is_affine()
+        core = cp.abs(inner) if folded else inner
+    elif core.shape != expression.shape:
+        return None
+
+    def flat(values: Any) -> Array:
+        return np.broadcast_to(values, core.shape).ravel()
+
+    if isinstance(core, cp.abs) and not core.args[0].is_complex() and np.all(factor > 0):
+        sides = [(factor, core.args[0]), (-factor, core.args[0])]
+    elif core.is_affine() and not expression.is_complex():
+        sides = [(factor, core)]
+    else:
+        groups = norm_groups(core, read)
+        if groups is None or not (np.all(factor * groups[1].min() > 0) and np.all(offset <= 0)):
+            return None
+        return [Balls(groups[0], flat(factor) * groups[1], flat(-offset), flat(entries))]
+    found: list[Bounds | Balls] = []
+    for scale, inner in sides:
+        form = read(inner)
+        pick = form and form.pick
+        if form is None or not pick or pick.is_complex or not np.all(scale * pick.scale):
+            return None
+        slopes, limits = flat(scale * pick.scale), flat(-offset - scale * form.offset)
+        for sign in (1.0, -1.0) if equal else (1.0,):
+            found.append(
+                Bounds(flat(pick.index), sign * slopes, sign * limits, flat(entries), sign)
+            )
+    return found
+
+
+def tightened(box: Box, sets: Sequence[Bounds | Balls]) -> Box:
+    lower, upper = box.lower.copy(), box.upper.copy()
+    for part in sets:
+        if isinstance(part, Bounds):
+            edges, above = part.limits / part.slopes + 0.0, part.slopes > 0
+            np.minimum.at(upper, part.coordinates[above], edges[above])
+            np.maximum.at(lower, part.coordinates[~above], edges[~above])
+    return Box(lower, upper)
+
+
+def dual_of(sets: Sequence[Bounds | Balls], size: int, x: Array, normal: Array) -> Array:
+    """The constraint's dual, flat in C order."""
+    return sum(np.bincount(part.entries, part.multipliers(x, normal), size) for part in sets)  # type: ignore[return-value]

@@ -1,0 +1,89 @@
+"""Decides what is smooth enough to linearise, and builds it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+from cvxpy.atoms.affine.affine_atom import AffAtom
+from cvxpy.atoms.elementwise.power import Power
+from cvxpy.atoms.quad_form import QuadForm
+
+from dccvx.arrays import EPS, Array, Matrix
+from dccvx.frontend.calculus.traced import Traced
+from dccvx.frontend.calculus.trees import total, unlifted
+from dccvx.frontend.reading.domains import edge_is_out_of_reach
+from dccvx.frontend.reading.shapes import Term, is_norm2, sum_of
+from dccvx.frontend.recognise.linear_maps import LinearMaps, count_products
+from dccvx.frontend.recognise.losses import as_loss, composite
+from dccvx.model.point import Point
+from dccvx.model.smooth import Smooth
+
+_SMOOTH_ATOMS = (AffAtom, QuadForm, cp.exp, cp.logistic, cp.log_sum_exp)
+
+
+def is_smooth(node: Any) -> bool:
+    """Whether the gradient exists everywhere and is Lipschitz on bounded sets."""
+    if node.is_affine():
+        return True
+    if isinstance(node, _SMOOTH_ATOMS):
+        return all(is_smooth(arg) for arg in node.args)
+    flat_at_zero = isinstance(node, cp.huber | cp.quad_over_lin) or (
+        isinstance(node, Power) and node.p.value >= 2
+    )
+    if not (flat_at_zero and edge_is_out_of_reach(node)):
+        return False
+    # Such an atom rounds off a kink that its argument has at zero.
+    inner = node.args[0]
+    if isinstance(inner, cp.abs) or is_norm2(inner):
+        inner = inner.args[0]
+    elif isinstance(inner, cp.maximum) and len(inner.args) == 2 and inner.args[1].is_zero():
+        inner = inner.args[0]
+    return is_smooth(inner)
+
+
+def is_smooth_term(term: Term) -> bool:
+    return (
+        as_loss(term) is not None
+        or (term.weights.min() >= 0 and is_smooth(term.node))
+        or term.node.is_affine()
+    )
+
+
+def smooth_sum(terms: Sequence[Term], constant: float, maps: LinearMaps) -> Smooth:
+    """Known losses get their own classes; any other smooth term is evaluated from its tree."""
+    return composite(terms, constant, maps) or TracedSmooth(
+        total([unlifted(sum_of(list(terms))), cp.Constant(constant)]), maps
+    )
+
+
+class TracedSmooth(Smooth):
+    def __init__(self, expression: cp.Expression, maps: LinearMaps) -> None:
+        self.traced, self.size = Traced(expression, maps.layout), int(expression.size)
+        self.tally, self._products = maps.tally, count_products(self.traced.tape)
+        self._latest: tuple[Point | None, Matrix] = None, None
+
+    def value(self, point: Point) -> Array:
+        return self.traced.value(point.x)
+
+    def magnitude(self, point: Point) -> Array:
+        return self.traced.magnitude(point.x, 1e-3 * float(np.abs(point.x).max()))
+
+    def jacobian(self, point: Point) -> Matrix:
+        if self._latest[0] is not point:
+            self.tally.products += 2 * self._products
+            entries, rows, columns = self.traced.jacobian(point.x)
+            matrix = sp.csr_array((entries, (rows, columns)), (self.size, point.x.size))
+            self._latest = point, matrix.toarray() if self.size <= 64 else matrix
+        return self._latest[1]
+
+    def excess(self, at: Point, base: Point) -> Array:
+        move, jacobian, before = at.x - base.x, self.jacobian(base), self.value(base)
+        excess = self.value(at) - before - jacobian @ move
+        if not np.all(np.abs(excess) < 1e4 * EPS * self.magnitude(base)):
+            return excess
+        # As for a Fit: the trapezoid rule survives the rounding of a short step.
+        trapezoid = 0.5 * (self.jacobian(at) - jacobian) @ move
+        self._latest = base, jacobian
+        return trapezoid

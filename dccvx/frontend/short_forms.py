@@ -1,0 +1,139 @@
+"""Short forms for common terms. Each returns plain CVXPY atoms, as a user could have typed."""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from dccvx.arrays import Array
+from dccvx.frontend.calculus.matrix_free import Apply
+from dccvx.frontend.calculus.trees import total
+from dccvx.operators.external import adapt
+
+
+def group_norm(x: cp.Expression, groups: Any, weights: Any = None) -> cp.Expression:
+    """sum_J weights_J * ||x_J||_2 over groups of the entries of a vector.
+
+    `groups` is a list of index lists, or one label for each entry of x (weights then follow
+    the sorted labels), or a number: the length of consecutive groups.
+    """
+    x = cp.Expression.cast_to_const(x)
+    if x.ndim != 1:
+        raise ValueError(f"group_norm needs a vector, not shape {x.shape}. Use cp.vec first.")
+    members, sizes = _members(groups, x.size)
+    if weights is not None:
+        weights = weights if isinstance(weights, cp.Expression) else np.asarray(weights, float)
+        if weights.shape not in ((), sizes.shape):
+            raise ValueError(
+                f"There are {sizes.size} groups, but weights has shape {weights.shape}."
+            )
+        if isinstance(weights, np.ndarray) and not (np.isfinite(weights) & (weights >= 0)).all():
+            raise ValueError("The weights of group_norm must be finite and nonnegative.")
+    starts, sums = np.cumsum(sizes) - sizes, []
+    for size in np.unique(sizes):  # one atom for all the groups of a size
+        which = np.flatnonzero(sizes == size)
+        norms = cp.pnorm(x[members[starts[which, None] + np.arange(size)]], 2, axis=1)
+        if weights is not None:
+            norms = cp.multiply(weights[which] if weights.shape else weights, norms)
+        sums.append(cp.sum(norms))
+    return total(sums)
+
+
+def _members(groups: Any, size: int) -> tuple[Array, Array]:
+    """The groups' indices end to end, and each group's size."""
+    if isinstance(groups, Integral):
+        if groups < 1 or size % int(groups):
+            raise ValueError(f"Groups of {groups} do not divide a vector of {size} entries.")
+        return np.arange(size), np.full(size // int(groups), groups)
+    groups = list(groups)
+    if groups and all(np.isscalar(label) for label in groups):
+        if len(groups) != size:
+            raise ValueError(f"groups has {len(groups)} labels for a vector of {size} entries.")
+        _, labels, sizes = np.unique(groups, return_inverse=True, return_counts=True)
+        return np.argsort(labels, kind="stable"), sizes
+    lists = [np.arange(size)[g] if isinstance(g, slice) else np.array(list(g)) for g in groups]
+    if not lists or any(g.ndim != 1 or not g.size or g.dtype.kind not in "iu" for g in lists):
+        raise ValueError("Each of the groups must be a nonempty list of integer indices.")
+    members = np.concatenate(lists).astype(int)
+    if members.min() < -size or members.max() >= size:
+        raise ValueError(f"A group has an index out of range for a vector of {size} entries.")
+    return members % size, np.array([g.size for g in lists])
+
+
+def lorentzian(r: cp.Expression, gamma: Any) -> cp.Expression:
+    """sum log(1 + |r_i|^2 / gamma^2), the loss for Cauchy noise."""
+    return cp.sum(cp.log1p(_squares(r / _above(gamma, "gamma"))))
+
+
+def geman_mcclure(r: cp.Expression, a: Any) -> cp.Expression:
+    """sum (a + 1) |r_i|^2 / (a + |r_i|^2), a bounded loss."""
+    a, squares = _above(a, "a"), _squares(r)
+    return cp.sum(cp.multiply(a + 1, squares) / (a + squares))
+
+
+def mcp(x: cp.Expression, lam: Any, gamma: Any = 3.0) -> cp.Expression:
+    """The minimax concave penalty: lam |x| - x^2 / (2 gamma) up to gamma lam, then flat."""
+    lam, gamma = _above(lam, "lam"), _above(gamma, "gamma")
+    knee, size = cp.multiply(gamma, lam), cp.abs(x)
+    bend = cp.huber((size if x.is_complex() else x) / knee)
+    return cp.sum(cp.multiply(lam, size)) - cp.sum(cp.multiply(cp.multiply(knee, lam) / 2, bend))
+
+
+def scad(x: cp.Expression, lam: Any, a: Any = 3.7) -> cp.Expression:
+    """The SCAD penalty: lam |x| up to lam, then a parabola that is flat from a lam on."""
+    lam, a = _above(lam, "lam"), _above(a, "a", 1.0)
+    width, size = cp.multiply(a - 1, lam), cp.abs(x)
+    bend = cp.huber(cp.pos(size - lam) / width)
+    return cp.sum(cp.multiply(lam, size)) - cp.sum(cp.multiply(cp.multiply(width, lam) / 2, bend))
+
+
+def capped_l1(x: cp.Expression, theta: Any) -> cp.Expression:
+    """sum min(|x_i|, theta)."""
+    return cp.sum(cp.abs(x)) - cp.sum(cp.pos(cp.abs(x) - _above(theta, "theta")))
+
+
+def trimmed_l1(x: cp.Expression, k: int) -> cp.Expression:
+    """The l1 norm of x without its k largest entries: zero when x has at most k nonzeros."""
+    if isinstance(k, bool) or not isinstance(k, Integral) or not 0 <= int(k) <= x.size:
+        raise ValueError(f"k must be an integer from 0 to {x.size}, not {k!r}.")
+    return cp.sum(cp.abs(x)) - cp.sum_largest(cp.abs(x), k) if k else cp.sum(cp.abs(x))
+
+
+def log_sum(x: cp.Expression, eps: Any) -> cp.Expression:
+    """sum log(1 + |x_i| / eps), the penalty behind reweighted l1."""
+    return cp.sum(cp.log1p(cp.abs(x) / _above(eps, "eps")))
+
+
+def operator(A: Any) -> "Operator":
+    """Wraps a SciPy LinearOperator, a PyLops operator or a Dask array, for `operator(A) @ x`.
+
+    It is used only through products and never made dense. Its adjoint is checked here.
+    """
+    return A if isinstance(A, Operator) else Operator(A)
+
+
+class Operator:
+    def __init__(self, source: Any) -> None:
+        self._wrapped = adapt(source)
+        self.shape: Sequence[int] = self._wrapped.shape
+
+    def __matmul__(self, x: Any) -> cp.Expression:
+        return Apply(cp.Expression.cast_to_const(x), self._wrapped)
+
+
+def _squares(r: cp.Expression) -> cp.Expression:
+    r = cp.Expression.cast_to_const(r)
+    return cp.square(cp.abs(r) if r.is_complex() else r)
+
+
+def _above(value: Any, name: str, floor: float = 0.0) -> Any:
+    """Numbers are checked now. A Parameter's sign shows when the model is read."""
+    if isinstance(value, cp.Expression):
+        return value
+    numbers = np.asarray(value, float)
+    if not (np.isfinite(numbers) & (numbers > floor)).all():
+        wanted = "positive" if floor == 0 else f"greater than {floor:g}"
+        raise ValueError(f"{name} must be finite and {wanted}, not {value!r}.")
+    return numbers if numbers.ndim else float(numbers)

@@ -1,0 +1,143 @@
+"""Smooth losses of a residual, each a weighted sum over its entries."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+from scipy.special import expit
+
+from dccvx.arrays import Array, squared
+
+
+@dataclass(frozen=True)
+class Loss:
+    """sum_i weights_i f(r_i). A subclass gives f and its derivative."""
+
+    weights: Array
+    convex: ClassVar[bool] = True
+
+    def entries(self, r: Array) -> Array:
+        raise NotImplementedError
+
+    def slopes(self, r: Array) -> Array:
+        raise NotImplementedError
+
+    def value(self, r: Array) -> float:
+        return float(self.weights @ self.entries(r))
+
+    def gradient(self, r: Array) -> Array:
+        return self.weights * self.slopes(r)
+
+    def widened(self, r: Array) -> "Loss":
+        """A loss with the same curvature at zero that is nearly convex for residuals like r."""
+        return self
+
+
+@dataclass(frozen=True)
+class RadialLoss(Loss):
+    """f(r) = phi(|r|^2) with phi concave and increasing, as in Assumption 4.1.
+
+    Such a loss lies below the quadratic with weights phi'(|r|^2): inequality (4.5).
+    """
+
+    def phi(self, t: Array) -> Array:
+        raise NotImplementedError
+
+    def phi_slope(self, t: Array) -> Array:
+        raise NotImplementedError
+
+    def entries(self, r: Array) -> Array:
+        return self.phi(squared(r))
+
+    def slopes(self, r: Array) -> Array:
+        return 2.0 * self.phi_slope(squared(r)) * r
+
+    def majorant_weights(self, r: Array) -> Array:
+        """The omega of (4.2)."""
+        return self.weights * self.phi_slope(squared(r))
+
+
+@dataclass(frozen=True)
+class LeastSquares(RadialLoss):
+    """|r|^2."""
+
+    def phi(self, t: Array) -> Array:
+        return t
+
+    def slopes(self, r: Array) -> Array:
+        return 2.0 * r
+
+    def majorant_weights(self, r: Array) -> Array:
+        return self.weights
+
+
+@dataclass(frozen=True)
+class Huber(RadialLoss):
+    """|r|^2 up to the threshold, then linear."""
+
+    threshold: float
+
+    def phi(self, t: Array) -> Array:
+        size = np.sqrt(t)
+        inside = np.minimum(size, self.threshold)
+        return inside * (2.0 * size - inside)
+
+    def phi_slope(self, t: Array) -> Array:
+        return self.threshold / np.maximum(np.sqrt(t), self.threshold)
+
+
+@dataclass(frozen=True)
+class RobustLoss(RadialLoss):
+    """A nonconvex loss that levels off once |r|^2 passes `knee`."""
+
+    knee: Array
+    convex: ClassVar[bool] = False
+
+    def widened(self, r: Array) -> Loss:
+        # Keep the knee at three times the median residual, so that only outliers pass it.
+        factor = max(1.0, 9.0 * float(np.median(squared(r) / self.knee)))
+        return replace(self, weights=self.weights * factor, knee=self.knee * factor)
+
+
+@dataclass(frozen=True)
+class Lorentzian(RobustLoss):
+    """log(1 + |r|^2 / knee): Example 4.2."""
+
+    def phi(self, t: Array) -> Array:
+        return np.log1p(t / self.knee)
+
+    def phi_slope(self, t: Array) -> Array:
+        return 1.0 / (self.knee + t)
+
+
+@dataclass(frozen=True)
+class GemanMcClure(RobustLoss):
+    """|r|^2 / (knee + |r|^2): Example 4.1, with its factor in the weights."""
+
+    def phi(self, t: Array) -> Array:
+        return t / (self.knee + t)
+
+    def phi_slope(self, t: Array) -> Array:
+        return self.knee / (self.knee + t) ** 2
+
+
+@dataclass(frozen=True)
+class Logistic(Loss):
+    """log(1 + exp(r))."""
+
+    def entries(self, r: Array) -> Array:
+        return np.logaddexp(0.0, r)
+
+    def slopes(self, r: Array) -> Array:
+        return expit(r)
+
+
+@dataclass(frozen=True)
+class Exponential(Loss):
+    """exp(r). With a linear term it is the Poisson loss of section 5.1."""
+
+    def entries(self, r: Array) -> Array:
+        return np.exp(r)
+
+    def slopes(self, r: Array) -> Array:
+        return np.exp(r)

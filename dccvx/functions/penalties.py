@@ -1,0 +1,105 @@
+"""Convex penalties with a closed-form proximal map."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from dccvx.arrays import TINY, Array
+
+
+class Penalty(Protocol):
+    def value(self, x: Array) -> float: ...
+
+    def prox(self, v: Array, step: float) -> Array:
+        """The minimiser of step * value(x) + |x - v|^2 / 2. Must not change v."""
+
+
+@dataclass(frozen=True)
+class L1:
+    """sum_i weights_i |x_i|. A zero weight leaves its coordinate unpenalised."""
+
+    weights: Array
+
+    def value(self, x: Array) -> float:
+        return float(self.weights @ np.abs(x))
+
+    def prox(self, v: Array, step: float) -> Array:
+        threshold = step * self.weights
+        return v - np.maximum(np.minimum(v, threshold), -threshold)
+
+
+@dataclass(frozen=True)
+class GroupNorm:
+    """sum_J weights_J |x_J| over disjoint groups; coordinate i is in group labels[i]."""
+
+    labels: Array
+    weights: Array
+
+    def value(self, x: Array) -> float:
+        return float(self.weights @ group_lengths(x, self.labels, self.weights.size))
+
+    def prox(self, v: Array, step: float) -> Array:
+        lengths = group_lengths(v, self.labels, self.weights.size) + TINY
+        kept = np.maximum(lengths - step * self.weights, 0.0) / lengths
+        return v * kept[self.labels]
+
+
+@dataclass(frozen=True)
+class Ridge:
+    """sum_i weights_i x_i^2."""
+
+    weights: Array
+
+    def value(self, x: Array) -> float:
+        return float(self.weights @ (x * x))
+
+    def prox(self, v: Array, step: float) -> Array:
+        return v / (1.0 + 2.0 * step * self.weights)
+
+
+@dataclass(frozen=True)
+class NuclearNorm:
+    """weight times the sum of the singular values of the matrix x[index].
+
+    A complex matrix has a last axis of two: its real and imaginary coordinates.
+    """
+
+    index: Array
+    weight: float
+
+    def _matrix(self, x: Array) -> Array:
+        entries = x[self.index]
+        return entries[..., 0] + 1j * entries[..., 1] if entries.ndim == 3 else entries
+
+    def value(self, x: Array) -> float:
+        return self.weight * float(np.linalg.norm(self._matrix(x), "nuc"))
+
+    def prox(self, v: Array, step: float) -> Array:
+        left, values, right = np.linalg.svd(self._matrix(v), full_matrices=False)
+        values -= step * self.weight
+        rank = np.count_nonzero(values > 0)
+        matrix = (left[:, :rank] * values[:rank]) @ right[:rank]
+        x = v.copy()
+        x[self.index] = np.stack([matrix.real, matrix.imag], -1) if self.index.ndim == 3 else matrix
+        return x
+
+
+@dataclass(frozen=True)
+class Chain:
+    """A sum of penalties and sets whose proximal maps compose in the given order."""
+
+    stages: Sequence[Penalty]
+
+    def value(self, x: Array) -> float:
+        return sum(stage.value(x) for stage in self.stages)
+
+    def prox(self, v: Array, step: float) -> Array:
+        for stage in self.stages:
+            v = stage.prox(v, step)
+        return v
+
+
+def group_lengths(x: Array, labels: Array, count: int) -> Array:
+    return np.sqrt(np.bincount(labels, x * x, count))

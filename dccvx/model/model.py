@@ -1,0 +1,161 @@
+"""Problem (1.1), widened by a smooth loss, nonconvex constraints and a linear equality."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from dccvx.arrays import TINY, Array, Matrix, peak
+from dccvx.functions.sets import Box
+from dccvx.model.point import Point
+from dccvx.model.smooth import Fit, Smooth
+
+
+class Function(Protocol):
+    def value(self, x: Array) -> float:
+        """NaN outside the domain."""
+
+
+class Subtracted(Function, Protocol):
+    def subgradient(self, x: Array) -> Array:
+        """Slopes in x, followed by slopes in the lifted coordinates."""
+
+
+class ConvexSet(Protocol):
+    box: Box  # bounds on single coordinates that the set implies
+
+    def violation(self, x: Array) -> float:
+        """Relative to the size of the violated constraint."""
+
+
+class Nonconvex(Protocol):
+    """Constraints c(x, t(x)) <= 0, with c concave and rising in the convex t.
+
+    The lifted coordinates t stay exact in a subproblem and c is replaced by its tangent.
+    """
+
+    opposite: Array  # for a row that is half of an equality, the other half; else -1
+
+    def value(self, x: Array) -> Array: ...
+
+    def magnitude(self, x: Array) -> Array: ...
+
+    def tangent(self, x: Array) -> tuple[Array, Matrix]:
+        """The tangent's value at (x, 0), and its slopes in x and t."""
+
+
+@dataclass(frozen=True)
+class Units:
+    """Typical sizes of an entry of x and of an entry of the objective's gradient."""
+
+    length: float
+    slope: float
+
+    @property
+    def step(self) -> float:
+        return self.length / self.slope
+
+
+@dataclass(frozen=True)
+class Model:
+    """minimise loss + p1 - p2 subject to constraints <= 0, nonconvex <= 0, equality, and C."""
+
+    size: int
+    p1: Function
+    C: ConvexSet
+    units: Units
+    feasibility: float  # the relative violation that still counts as feasible
+    p2: Subtracted | None = None
+    loss: Smooth | None = None
+    constraints: Sequence[Smooth] = ()
+    nonconvex: Nonconvex | None = None
+    equality: Fit | None = None
+    lifted: int = 0  # how many lifted coordinates follow x in a slope
+    relaxation: Array | None = None  # a slope that stands in for robust terms at the start
+    p1_is_penalty: bool = False
+    restricted: bool = False  # some atom is not defined everywhere
+
+    def objective_terms(self, point: Point) -> tuple[float, float, float]:
+        return (
+            0.0 if self.loss is None else float(self.loss.value(point)[0]),
+            self.p1.value(point.x),
+            0.0 if self.p2 is None else -self.p2.value(point.x),
+        )
+
+    def objective(self, point: Point) -> float:
+        return sum(self.objective_terms(point))
+
+    def objective_magnitude(self, point: Point) -> float:
+        return sum(abs(term) for term in self.objective_terms(point))
+
+    def constraint_values(self, point: Point) -> Array:
+        return concatenated([g.value(point) for g in self.constraints])
+
+    def row_values(self, point: Point) -> Array:
+        """The true values of everything that a subproblem has a row for."""
+        values = self.constraint_values(point)
+        if self.nonconvex is None:
+            return values
+        return np.concatenate([values, self.nonconvex.value(point.x)])
+
+    def row_magnitudes(self, point: Point) -> Array:
+        sizes = [g.magnitude(point) for g in self.constraints]
+        if self.nonconvex is not None:
+            sizes.append(self.nonconvex.magnitude(point.x))
+        return concatenated(sizes) + TINY
+
+    @property
+    def opposite_rows(self) -> Array:
+        """For a row that is half of an equality, the other half; for the others, -1."""
+        smooth = np.full(sum(g.size for g in self.constraints), -1)
+        if self.nonconvex is None:
+            return smooth
+        opposite = self.nonconvex.opposite
+        return np.concatenate([smooth, np.where(opposite < 0, -1, opposite + smooth.size)])
+
+    def violation(self, point: Point) -> float:
+        """The largest violation, each relative to the size of its constraint."""
+        worst = [self.C.violation(point.x)]
+        values = self.row_values(point)
+        if not values.max(initial=0.0) <= 0:
+            worst.append(np.max(values / self.row_magnitudes(point)))
+        if self.equality is not None:
+            size = peak(self.equality.offset) or peak(point.x) / self.units.length
+            worst.append(peak(self.equality.residual(point)) / (size + TINY))
+        return math.inf if math.isnan(sum(worst)) else float(max(0.0, *worst))
+
+    def is_feasible(self, point: Point) -> bool:
+        return self.violation(point) <= self.feasibility
+
+    def fits(self) -> Iterator[Fit]:
+        for function in (*self.constraints, *([] if self.loss is None else [self.loss])):
+            yield from function.fits
+
+    @property
+    def can_focus(self) -> bool:
+        return any(fit.operator.can_focus for fit in self.fits())
+
+    def focus(self, active: Array | None = None) -> "Model":
+        """The model with cheaper products: see `Operator.focus`."""
+        return replace(
+            self,
+            loss=None if self.loss is None else self.loss.focus(active),
+            constraints=[g.focus(active) for g in self.constraints],
+        )
+
+    @property
+    def has_smooth_parts(self) -> bool:
+        return self.loss is not None or bool(self.constraints)
+
+    @property
+    def keeps_feasible(self) -> bool:
+        """False when no retraction exists, so that a penalty has to be carried to the end."""
+        if self.nonconvex is None:
+            return True
+        return not (self.constraints or (self.nonconvex.opposite >= 0).any())
+
+
+def concatenated(pieces: Sequence[Array]) -> Array:
+    return pieces[0] if len(pieces) == 1 else np.concatenate([np.empty(0), *pieces])

@@ -1,0 +1,22 @@
+"""A point that remembers its residuals, so that combinations cost no products."""
+
+from dataclasses import dataclass, field
+
+from dccvx.arrays import Array
+
+
+@dataclass(eq=False)
+class Point:
+    x: Array
+    residuals: dict[object, Array] = field(default_factory=dict)
+
+    def towards(self, other: "Point", t: float) -> "Point":
+        """(1 - t) self + t other. A negative t extrapolates."""
+        if t == 0:
+            return self
+        shared = {
+            key: r + t * (other.residuals[key] - r)
+            for key, r in self.residuals.items()
+            if key in other.residuals
+        }
+        return Point(self.x + t * (other.x - self.x), shared)

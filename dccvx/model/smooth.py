@@ -1,0 +1,155 @@
+"""The smooth functions that a step linearises: each g_i, and a loss in the objective."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from dccvx.arrays import EPS, Array, Matrix, inner, squared
+from dccvx.functions.losses import Loss, RadialLoss
+from dccvx.model.point import Point
+from dccvx.operators.base import Operator
+
+
+class Smooth:
+    """A smooth function with `size` entries."""
+
+    size: int = 1
+
+    def value(self, point: Point) -> Array:
+        raise NotImplementedError
+
+    def jacobian(self, point: Point) -> Matrix:
+        raise NotImplementedError
+
+    def magnitude(self, point: Point) -> Array:
+        """The size of the terms that add up to each entry, to judge it by."""
+        raise NotImplementedError
+
+    def excess(self, at: Point, base: Point) -> Array:
+        """How far the function at `at` lies above its linearisation at `base`."""
+        raise NotImplementedError
+
+    def crossing(self, outside: Point, inside: Point, base: Point) -> float | None:
+        """The share of the way in at which the function stops being positive, in closed form."""
+        return None
+
+    @property
+    def fits(self) -> Sequence["Fit"]:
+        return ()
+
+    def focus(self, active: Array | None) -> "Smooth":
+        """The function with cheaper products: see `Operator.focus`."""
+        return self
+
+
+@dataclass(frozen=True)
+class Fit:
+    """loss(operator x + offset)."""
+
+    loss: Loss
+    operator: Operator
+    offset: Array
+    key: object = field(default_factory=object)  # copies with the same residual share it
+
+    def residual(self, point: Point) -> Array:
+        r = point.residuals.get(self.key)
+        if r is None:
+            r = self.operator.forward(point.x) + self.offset if point.x.any() else self.offset
+            point.residuals[self.key] = r
+        return r
+
+    def excess(self, at: Point, base: Point) -> float:
+        r, r0 = self.residual(at), self.residual(base)
+        before, slope, change = self.loss.value(r0), self.loss.gradient(r0), r - r0
+        excess = self.loss.value(r) - before - inner(slope, change)
+        if not abs(excess) < 1e4 * EPS * abs(before):
+            return excess
+        # Short steps lose that difference to rounding; the trapezoid rule does not.
+        return 0.5 * inner(self.loss.gradient(r) - slope, change)
+
+
+@dataclass(frozen=True)
+class Composite(Smooth):
+    """A sum of fits, plus <linear, x> + constant."""
+
+    terms: Sequence[Fit]
+    linear: Array | None = None
+    constant: float = 0.0
+
+    @property
+    def fits(self) -> Sequence[Fit]:
+        return self.terms
+
+    def _parts(self, point: Point) -> tuple[float, float]:
+        losses = sum(fit.loss.value(fit.residual(point)) for fit in self.terms)
+        return losses, 0.0 if self.linear is None else float(self.linear @ point.x)
+
+    def value(self, point: Point) -> Array:
+        return np.array([sum(self._parts(point)) + self.constant])
+
+    def magnitude(self, point: Point) -> Array:
+        losses, linear = self._parts(point)
+        return np.array([max(losses, abs(linear), abs(self.constant))])
+
+    def jacobian(self, point: Point) -> Matrix:
+        gradient = self.linear
+        for fit in self.terms:
+            part = fit.operator.adjoint(fit.loss.gradient(fit.residual(point)))
+            gradient = part if gradient is None else gradient + part
+        return np.zeros((1, point.x.size)) if gradient is None else gradient[None, :]
+
+    def excess(self, at: Point, base: Point) -> Array:
+        return np.array([sum(fit.excess(at, base) for fit in self.terms)])
+
+    def crossing(self, outside: Point, inside: Point, base: Point) -> float | None:
+        """The root of the quadratic majorant (4.5) taken at `base`: Step 2a of Algorithm 2.
+
+        For least squares the majorant is the function, which gives Remark 3.2.
+        """
+        a, b, c = 0.0, 0.0, float(self.value(base)[0])
+        for fit in self.terms:
+            if not isinstance(fit.loss, RadialLoss):
+                return None
+            r, r0 = fit.residual(outside), fit.residual(base)
+            weights, way = fit.loss.majorant_weights(r0), fit.residual(inside) - r
+            a += weights @ squared(way)
+            b += 2.0 * inner(weights * r, way)
+            c += inner(weights * (r - r0), r + r0)
+        if self.linear is not None:
+            b += self.linear @ (inside.x - outside.x)
+            c += self.linear @ (outside.x - base.x)
+        if c <= 0:
+            return 0.0
+        if not a + b + c < 0:
+            return None
+        return float(2.0 * c / (np.sqrt(max(b * b - 4.0 * a * c, 0.0)) - b))
+
+    def focus(self, active: Array | None) -> Smooth:
+        terms = [replace(fit, operator=fit.operator.focus(active)) for fit in self.terms]
+        return replace(self, terms=terms)
+
+
+@dataclass(frozen=True)
+class Scaled(Smooth):
+    """factors * base + shift, entry by entry, with positive factors."""
+
+    base: Smooth
+    factors: Array
+    shift: float = 0.0
+
+    @property
+    def size(self) -> int:  # type: ignore[override]
+        return self.base.size
+
+    def value(self, point: Point) -> Array:
+        return self.factors * self.base.value(point) + self.shift
+
+    def jacobian(self, point: Point) -> Matrix:
+        return self.factors[:, None] * self.base.jacobian(point)
+
+    def magnitude(self, point: Point) -> Array:
+        return self.factors * self.base.magnitude(point)
+
+    def excess(self, at: Point, base: Point) -> Array:
+        return self.factors * self.base.excess(at, base)

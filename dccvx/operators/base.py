@@ -1,0 +1,34 @@
+"""What the algorithms may ask of a linear map."""
+
+from dataclasses import dataclass
+
+from dccvx.arrays import Array
+
+
+@dataclass
+class Tally:
+    """Counts the products with a model's data and with its adjoint."""
+
+    products: int = 0
+
+
+class Operator:
+    """A linear map between flat arrays, with its adjoint for the real inner product."""
+
+    def forward(self, x: Array) -> Array:
+        raise NotImplementedError
+
+    def adjoint(self, w: Array) -> Array:
+        raise NotImplementedError
+
+    @property
+    def can_focus(self) -> bool:
+        """Whether `focus` gives anything cheaper."""
+        return False
+
+    def focus(self, active: Array | None) -> "Operator":
+        """A cheaper stand-in, close to this map near its latest products.
+
+        With a mask of active inputs, the adjoint need only be right on those.
+        """
+        return self

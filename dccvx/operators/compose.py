@@ -1,0 +1,101 @@
+"""Selections, and the ways to combine operators."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dccvx.arrays import Array
+from dccvx.operators.base import Operator
+
+
+class Selection(Operator):
+    """The entries x[index]; if complex, each is x[index] + i x[index + 1]."""
+
+    def __init__(self, index: Array, is_complex: bool, size: int) -> None:
+        self.size, self.is_complex = size, is_complex
+        self.index = np.stack([index, index + 1], axis=1).ravel() if is_complex else index
+        first, count = int(self.index[0]), self.index.size
+        contiguous = np.array_equal(self.index, np.arange(first, first + count))
+        self._span = slice(first, first + count) if contiguous else None
+
+    def forward(self, x: Array) -> Array:
+        entries = x[self.index] if self._span is None else x[self._span]
+        return entries.view(complex) if self.is_complex else entries
+
+    def adjoint(self, w: Array) -> Array:
+        entries = w.astype(complex).view(float) if self.is_complex else w.real
+        if self._span is None:
+            return np.bincount(self.index, entries, self.size)
+        if entries.size == self.size:
+            return entries
+        x = np.zeros(self.size)
+        x[self._span] = entries
+        return x
+
+    def outputs_of(self, active: Array) -> Array:
+        """Which outputs read an active input."""
+        read = active[self.index]
+        return read[::2] | read[1::2] if self.is_complex else read
+
+
+@dataclass(frozen=True)
+class Product(Operator):
+    """data @ x[index]."""
+
+    data: Operator
+    selection: Selection
+
+    def forward(self, x: Array) -> Array:
+        return self.data.forward(self.selection.forward(x))
+
+    def adjoint(self, w: Array) -> Array:
+        return self.selection.adjoint(self.data.adjoint(w))
+
+    @property
+    def can_focus(self) -> bool:
+        return self.data.can_focus
+
+    def focus(self, active: Array | None) -> Operator:
+        columns = None if active is None else self.selection.outputs_of(active)
+        return replace(self, data=self.data.focus(columns))
+
+
+@dataclass(frozen=True)
+class Combination(Operator):
+    """The sum of several operators, each with its outputs scaled entry by entry."""
+
+    scales: Sequence[Array]
+    parts: Sequence[Operator]
+
+    def forward(self, x: Array) -> Array:
+        first, *rest = (s * p.forward(x) for s, p in zip(self.scales, self.parts, strict=True))
+        return sum(rest, first)
+
+    def adjoint(self, w: Array) -> Array:
+        pairs = zip(self.scales, self.parts, strict=True)
+        first, *rest = (part.adjoint(scale.conj() * w) for scale, part in pairs)
+        return sum(rest, first)
+
+    @property
+    def can_focus(self) -> bool:
+        return any(part.can_focus for part in self.parts)
+
+    def focus(self, active: Array | None) -> Operator:
+        return replace(self, parts=[part.focus(active) for part in self.parts])
+
+
+@dataclass(frozen=True)
+class Stack(Operator):
+    """Several operators with their outputs end to end."""
+
+    parts: Sequence[Operator]
+    sizes: Sequence[int]
+
+    def forward(self, x: Array) -> Array:
+        return np.concatenate([part.forward(x) for part in self.parts])
+
+    def adjoint(self, w: Array) -> Array:
+        pieces = np.split(w, np.cumsum(self.sizes)[:-1])
+        first, *rest = (p.adjoint(piece) for p, piece in zip(self.parts, pieces, strict=True))
+        return sum(rest, first)

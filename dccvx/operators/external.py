@@ -1,0 +1,110 @@
+"""SciPy, PyLops and Dask operators behind one interface, checked by a dot test."""
+
+from typing import Any
+
+import numpy as np
+
+from dccvx.arrays import Array
+
+
+class MatrixFree:
+    """A linear map known only through `matvec` and `rmatvec`."""
+
+    def __init__(self, source: Any) -> None:
+        self.source = source
+        self.shape = (int(source.shape[0]), int(source.shape[1]))
+        self.is_complex = np.dtype(source.dtype).kind == "c"
+
+    def _product(self, v: Array, adjoint: bool) -> Any:
+        return self.source.rmatvec(v) if adjoint else self.source.matvec(v)
+
+    def apply(self, v: Array, adjoint: bool = False) -> Array:
+        """The product with a vector, or with each column of a matrix."""
+        if v.ndim == 2:
+            return np.stack([self.apply(column, adjoint) for column in v.T], axis=1)
+        if v.dtype.kind == "c" and not self.is_complex:
+            return self.apply(v.real, adjoint) + 1j * self.apply(v.imag, adjoint)
+        # Copies on both sides: some operators work in place, or reuse their output array.
+        given = np.array(v, dtype=complex if self.is_complex else float)
+        product = np.array(self._product(given, adjoint)).ravel()
+        if product.dtype.kind == "c" and not self.is_complex and product.imag.any():
+            raise ValueError("The operator returns complex values, but its dtype is real.")
+        return product.astype(complex) if self.is_complex else product.real.astype(float)
+
+    def check_adjoint(self) -> None:
+        """The dot test: <A x, w> must equal <x, A^H w>."""
+        rng = np.random.default_rng(0)
+        w, x = (rng.standard_normal(size) for size in self.shape)
+        if self.is_complex:
+            w, x = (v + 1j * rng.standard_normal(v.size) for v in (w, x))
+        image = self.apply(x)
+        # With a part along A x, the products are large, so a wrong factor cannot hide.
+        w = w + image * (np.linalg.norm(w) / (np.linalg.norm(image) or 1.0))
+        try:
+            back = self.apply(w, adjoint=True)
+        except (NotImplementedError, AttributeError, RecursionError) as error:
+            raise ValueError(
+                "The operator has no adjoint. Give it an rmatvec that applies A^H."
+            ) from error
+        if not (np.isfinite(image).all() and np.isfinite(back).all()):
+            raise ValueError("The operator returns NaN or inf.")
+        left, right = np.vdot(w, image), np.vdot(back, x)
+        if abs(left - right) > 1e-5 * max(abs(left), abs(right)):
+            raise ValueError(
+                f"The operator's adjoint fails the dot test: <A x, w> = {left:.6g} but "
+                f"<x, A^H w> = {right:.6g}. Its rmatvec must apply the conjugate transpose."
+            )
+
+
+class DaskMatrix(MatrixFree):
+    """A Dask array. On a cluster its blocks stay on the workers and only vectors travel."""
+
+    def __init__(self, source: Any) -> None:
+        super().__init__(source.persist() if _has_client() else source)
+
+    def _product(self, v: Array, adjoint: bool) -> Any:
+        import dask.array as da
+
+        along = 0 if adjoint else 1
+        pieces = da.from_array(v, chunks=(self.source.chunks[along],), name=False)
+        partial = da.blockwise(
+            _block_product,
+            "ij",
+            self.source,
+            "ij",
+            pieces,
+            "ij"[along],
+            adjoint=adjoint,
+            adjust_chunks={"ij"[along]: 1},
+            align_arrays=False,
+            meta=np.empty((0, 0), v.dtype),
+        )
+        return partial.compute(optimize_graph=False).sum(axis=along)
+
+
+def _block_product(block: Any, piece: Array, adjoint: bool) -> Array:
+    return (block.T @ piece.conj()).conj()[None, :] if adjoint else (block @ piece)[:, None]
+
+
+def _has_client() -> bool:
+    """Without a cluster, persisting would load an out-of-core array into this process."""
+    try:
+        from distributed import get_client
+
+        get_client()
+    except (ImportError, ValueError):
+        return False
+    return True
+
+
+def adapt(source: Any) -> MatrixFree:
+    """Wrap and check a user's operator."""
+    is_dask = hasattr(source, "__dask_graph__")
+    if not (is_dask or hasattr(source, "matvec")) or len(getattr(source, "shape", ())) != 2:
+        raise TypeError(
+            "dccvx.operator takes a SciPy LinearOperator, a PyLops operator or a 2-D Dask "
+            f"array, not {type(source).__name__}."
+        )
+    wrapped = DaskMatrix(source) if is_dask else MatrixFree(source)
+    wrapped.check_adjoint()
+    return wrapped

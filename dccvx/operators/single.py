@@ -1,0 +1,117 @@
+"""Cheap products with a large dense matrix: single precision, on the columns in play."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dccvx.arrays import Array, peak
+from dccvx.operators.base import Operator, Tally
+from dccvx.operators.matrix import MatrixOperator, multiply, multiply_adjoint
+
+LARGE = 500_000  # entries; below this, Python's overhead hides the cost of a product
+MOST_COLUMNS = 0.6  # gathering a larger share does not pay, and would need more memory than A
+
+
+class LargeMatrix(MatrixOperator):
+    """A dense matrix that remembers its latest products, which anchor its stand-ins."""
+
+    def __init__(self, matrix: Array, tally: Tally, twin: "LargeMatrix | None" = None) -> None:
+        super().__init__(matrix, tally)
+        self._twin = twin  # another use of the same matrix
+        self.forget()
+
+    def forget(self) -> None:
+        rows, columns = self.matrix.shape
+        self._forward = np.zeros(columns), np.zeros(rows)
+        self._adjoint = np.zeros(rows), np.zeros(columns)
+        self._gathered: Columns | None = None
+
+    def forward(self, x: Array) -> Array:
+        self._forward = x, super().forward(x)
+        return self._forward[1]
+
+    def adjoint(self, w: Array) -> Array:
+        self._adjoint = w, super().adjoint(w)
+        return self._adjoint[1]
+
+    @cached_property
+    def single(self) -> Array:
+        if self._twin is not None:
+            return self._twin.single
+        with np.errstate(over="ignore"):
+            return self.matrix.astype(np.complex64 if self.matrix.dtype.kind == "c" else np.float32)
+
+    @cached_property
+    def can_focus(self) -> bool:  # type: ignore[override]
+        rows = self.matrix[:: max(1, len(self.matrix) // 8)]
+        return 1e-20 < peak(rows) < 1e20
+
+    def focus(self, active: Array | None) -> Operator:
+        if not self.can_focus:
+            return self
+        if active is None or active.mean() > MOST_COLUMNS:
+            self._gathered = None
+        elif self._gathered is None or not self._gathered.serves(active):
+            if self._gathered is not None:
+                self._gathered.release()
+            self._gathered = Columns(self.single, active)
+        return Anchored(self.single, self._gathered, self._forward, self._adjoint, self.tally)
+
+
+class Columns:
+    """A contiguous copy of some columns."""
+
+    def __init__(self, matrix: Array, active: Array) -> None:
+        self.index, self.others = np.flatnonzero(active), np.flatnonzero(~active)
+        by_rows = matrix.flags.c_contiguous
+        self.matrix = matrix.take(self.index, 1) if by_rows else matrix[:, self.index]
+
+    def serves(self, active: Array) -> bool:
+        """Whether these columns hold the active ones, and not many more."""
+        return not active[self.others].any() and self.index.size <= 1.5 * active.sum()
+
+    def release(self) -> None:
+        """Free the copy now, although an outdated stand-in may still refer to it."""
+        self.matrix = np.empty((0, 0))
+
+
+@dataclass(frozen=True)
+class Anchored(Operator):
+    """A x = A x0 + A (x - x0), with only the second product in single precision.
+
+    The error is a fraction of |x - x0|, so it vanishes as a run converges. The adjoint is
+    anchored likewise, and keeps its anchor's value outside the gathered columns.
+    """
+
+    single: Array
+    columns: Columns | None
+    forward_anchor: tuple[Array, Array]
+    adjoint_anchor: tuple[Array, Array]
+    tally: Tally
+
+    def forward(self, x: Array) -> Array:
+        self.tally.products += 1
+        anchor, image = self.forward_anchor
+        change, matrix = x - anchor, self.single
+        if self.columns is not None and not change[self.columns.others].any():
+            change, matrix = change[self.columns.index], self.columns.matrix
+        size, unit = _unit_single(change)
+        return image + size * multiply(matrix, unit)
+
+    def adjoint(self, w: Array) -> Array:
+        self.tally.products += 1
+        anchor, image = self.adjoint_anchor
+        size, unit = _unit_single(w - anchor)
+        if self.columns is None:
+            return image + size * multiply_adjoint(self.single, unit)
+        change = size * multiply_adjoint(self.columns.matrix, unit)
+        result = image.astype(np.result_type(image, change))
+        result[self.columns.index] += change
+        return result
+
+
+def _unit_single(v: Array) -> tuple[np.float64, Array]:
+    """v as a length and a unit vector, which is safe from underflow in single precision."""
+    size = np.float64(np.sqrt(np.vdot(v, v).real) or 1.0)
+    return size, (v / size).astype(np.complex64 if v.dtype.kind == "c" else np.float32)

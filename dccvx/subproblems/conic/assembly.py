@@ -1,0 +1,92 @@
+"""Adds one step's linear terms, proximal term and rows to the compiled program."""
+
+import copy
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from dccvx.arrays import Array, peak
+from dccvx.subproblems.conic.program import ConeData, ConeProgram
+from dccvx.subproblems.interface import Subproblem
+
+
+@dataclass(frozen=True)
+class Assembled:
+    """The cone data in z - origin, with the objective divided by `cost` and rows by `lengths`."""
+
+    data: ConeData
+    origin: Array
+    cost: float
+    lengths: Array
+    added: slice  # the new rows: the subproblem's own, then the signs of their slacks
+
+
+def assemble(program: ConeProgram, s: Subproblem) -> Assembled:
+    base, n = program.data, s.center.size
+    height, width = base.A.shape
+    x_columns, x_scales = program.columns[:n], program.scales[:n]
+    # Solving for the move, not the point, keeps the solver's relative tolerances meaningful.
+    origin = np.zeros(width)
+    origin[x_columns] = s.center / x_scales
+
+    rows = sp.coo_array(s.jacobian)
+    count = rows.shape[0]
+    entries = rows.data * program.scales[rows.col]
+    lengths = np.zeros(count)
+    np.maximum.at(lengths, rows.row, np.abs(entries))
+    lengths = np.maximum(lengths, 1e-6 * np.abs(s.values))
+    lengths[lengths == 0] = 1.0
+    slack_of_row, slack_entries, slack_costs = _slacks(s, lengths)
+    slacks = slack_costs.size
+
+    q = s.weight * (base.q + base.P @ origin)
+    linear = s.slope * program.scales
+    proximal = x_scales**2 / s.beta
+    # A steep slope against a bound says nothing about the size of the objective.
+    felt = np.concatenate([linear[:n] * origin[x_columns], linear[n:]])
+    cost = max(s.weight * max(peak(base.q), peak(base.P.data)), peak(felt), 1e-6 * peak(linear))
+    cost = max(cost, 1e-3 * peak(proximal), 1e-6 * peak(slack_costs)) or 1.0
+    q[program.columns] += linear
+
+    first = base.cones.zero + base.cones.nonneg
+    added = slice(first, first + count + slacks)
+    moved = np.where(base.A.row < first, base.A.row, base.A.row + count + slacks)
+    signs = np.arange(slacks)
+    A = _from_triples(
+        (height + count + slacks, width + slacks),
+        (base.A.data, moved, base.A.col),
+        (entries / lengths[rows.row], first + rows.row, program.columns[rows.col]),
+        (slack_entries, first + np.arange(slack_of_row.size), width + slack_of_row),
+        (-np.ones(slacks), first + count + signs, width + signs),
+    )
+    curved = [((s.weight / cost) * base.P.data, base.P.row, base.P.col)]
+    if np.isfinite(s.beta):
+        curved.append((proximal / cost, x_columns, x_columns))
+    b = base.b - base.A @ origin
+    cones = copy.copy(base.cones)
+    cones.nonneg += count + slacks
+    data = ConeData(
+        _from_triples((width + slacks, width + slacks), *curved),
+        np.concatenate([q, slack_costs]) / cost,
+        A,
+        np.concatenate([b[:first], -s.values / lengths, np.zeros(slacks), b[first:]]),
+        cones,
+    )
+    return Assembled(data, origin, cost, lengths, added)
+
+
+def _slacks(s: Subproblem, lengths: Array) -> tuple[Array, Array, Array]:
+    """Each row's slack and its coefficient there, and each slack's cost."""
+    count = lengths.size
+    if s.price is None or count == 0:
+        return np.zeros(0, int), np.zeros(0), np.zeros(0)
+    if np.ndim(s.price):
+        return np.arange(count), -np.ones(count), s.price * lengths
+    unit = float(np.exp(np.log(lengths).mean()))
+    return np.zeros(count, int), -unit / lengths, np.array([s.price * unit])
+
+
+def _from_triples(shape: tuple[int, int], *blocks: tuple[Array, Array, Array]) -> sp.csc_array:
+    entries, rows, columns = (np.concatenate(part) for part in zip(*blocks, strict=True))
+    return sp.csc_array((entries, (rows, columns)), shape=shape)

@@ -1,0 +1,60 @@
+"""The subproblem of (3.1), (4.6) and (6.6), and what its solvers return."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from dccvx.arrays import Array, Matrix
+from dccvx.model.clock import Clock
+
+
+@dataclass(frozen=True)
+class Subproblem:
+    """minimise weight P1(x) + <slope, x> + |x - center|^2 / (2 beta) over x in C,
+
+    subject to values + jacobian (x - center) <= 0. Beta may be infinite for a conic solver.
+    """
+
+    center: Array
+    beta: float
+    slope: Array
+    values: Array
+    jacobian: Matrix
+    weight: float = 1.0
+    # Rows may be broken at a price: a number charges the worst row, an array charges each.
+    price: float | Array | None = None
+    rough: bool = False  # an error that is small beside the step will do
+
+    @classmethod
+    def without_rows(cls, center: Array, beta: float, slope: Array, weight: float) -> "Subproblem":
+        return cls(center, beta, slope, np.zeros(0), np.zeros((0, slope.size)), weight)
+
+
+@dataclass(frozen=True)
+class Solution:
+    x: Array
+    multipliers: Array  # of the rows
+    set_duals: Callable[[], dict[int, Any]]  # of the user's constraints in C, by position
+    error: float = 0.0  # the solver's own relative residual
+    objective_scale: float = 0.0  # what that error is relative to
+
+
+class Solver(Protocol):
+    clock: Clock
+    exact: bool  # solves to rounding error, with exact zeros
+
+    def solve(self, subproblem: Subproblem) -> Solution: ...
+
+
+class SubproblemFailed(Exception):
+    """No solution was found, retries included."""
+
+
+class SubproblemInfeasible(SubproblemFailed):
+    """The solver proved that no point satisfies the rows and C."""
+
+
+class SubproblemUnbounded(SubproblemFailed):
+    """The solver proved that the objective falls without limit."""
