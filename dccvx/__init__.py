@@ -4,8 +4,11 @@ Importing dccvx adds `method="fpa_retract"` and `method="esqm_ls"` to `Problem.s
 """
 
 from dccvx.api.analysis import analyze, is_dc
+from dccvx.api.compare import compare
+from dccvx.api.plots import plot_convergence, plot_sweep
 from dccvx.api.result import Result
 from dccvx.api.solve import register as _register
+from dccvx.api.sweep import sweep
 from dccvx.frontend.errors import DCError
 from dccvx.frontend.problem import DCProblem
 from dccvx.frontend.short_forms import (
@@ -26,6 +29,7 @@ __all__ = [
     "Result",
     "analyze",
     "capped_l1",
+    "compare",
     "geman_mcclure",
     "group_norm",
     "is_dc",
@@ -33,7 +37,10 @@ __all__ = [
     "lorentzian",
     "mcp",
     "operator",
+    "plot_convergence",
+    "plot_sweep",
     "scad",
+    "sweep",
     "trimmed_l1",
 ]
 

@@ -1,5 +1,6 @@
 """Extra starts. Each depends only on the seed and the first run, so any executor gives the same."""
 
+import time
 from collections.abc import Generator
 from contextlib import closing
 from dataclasses import replace
@@ -20,7 +21,7 @@ _CONCLUSIVE = Verdict.INFEASIBLE, Verdict.UNBOUNDED, Verdict.DIVERGED, Verdict.I
 def best_of_starts(
     runner: Runner, values: Array | None, clock: Clock, watch: Watcher | None
 ) -> Outcome:
-    options, stopped = runner.options, False
+    options, stopped, began = runner.options, False, time.perf_counter()
 
     def watching(progress: Progress, x: Array) -> bool:
         nonlocal stopped
@@ -43,7 +44,9 @@ def best_of_starts(
     except KeyboardInterrupt:
         result = replace(best.result, status=STATUS[Verdict.INTERRUPTED], reason="interrupted")
         best = replace(best, verdict=Verdict.INTERRUPTED, result=result)
-    return replace(best, result=replace(best.result, products=products))
+    return replace(
+        best, result=replace(best.result, products=products, time=time.perf_counter() - began)
+    )
 
 
 def _restarts(

@@ -42,6 +42,7 @@ class Result:
     stationarity: float  # the relative KKT residual; an estimate unless the status is optimal
     iterations: int
     products: int  # with A and its adjoint, start and restarts included
+    time: float  # seconds, likewise
     feasible_iterates: bool  # whether the method keeps every iterate feasible on this model
     history: History = field(repr=False)
 

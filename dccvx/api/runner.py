@@ -1,6 +1,7 @@
 """One run from one start, falling back on a sturdier plan when the first cannot finish."""
 
 import math
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
@@ -55,7 +56,7 @@ class Runner:
         """Start from `values` (NaN where there is none), or for a restart, draw a start near them."""
         rng, run = np.random.default_rng(restart or 0), Run()
         tally, plan = self.reading.maps.tally, self.planner.first
-        counted, fallbacks = tally.products, self._fallbacks()
+        counted, began, fallbacks = tally.products, time.perf_counter(), self._fallbacks()
         with np.errstate(all="ignore"):
             while True:
                 stream = self._iterates(plan, values, clock, rng, restart is not None)
@@ -66,7 +67,9 @@ class Runner:
                 slow = limit < allowed and len(run.objective) > limit
                 sturdier = next(fallbacks, None) if slow or self._gave_up(plan, run) else None
                 if sturdier is None:
-                    return self._outcome(plan, run, tally.products - counted)
+                    return self._outcome(
+                        plan, run, tally.products - counted, time.perf_counter() - began
+                    )
                 if run.best is not None and run.verdict is not Verdict.DIVERGED:
                     values, restart = run.best.point.x, None
                     run.best = run.last = replace(run.best, step=None)
@@ -157,7 +160,7 @@ class Runner:
         better = inside.violation <= model.feasibility and inside.objective < run.best.objective
         return inside if better else run.best
 
-    def _outcome(self, plan: Plan, run: Run, products: int) -> Outcome:
+    def _outcome(self, plan: Plan, run: Run, products: int, seconds: float) -> Outcome:
         final, verdict, reason = self._final(plan, run), run.verdict, run.reason
         feasible = final is not None and final.violation <= plan.model.feasibility
         if not feasible and verdict in (Verdict.LIMIT, Verdict.INTERRUPTED):
@@ -173,6 +176,7 @@ class Runner:
             stationarity=math.inf if run.last is None else run.last.stationarity,
             iterations=max(len(run.objective) - 1, 0),
             products=products,
+            time=seconds,
             feasible_iterates=plan.model.keeps_feasible and self.method.delta is None,
             history=History(
                 self._user_objective(plan, run.objective),

@@ -18,7 +18,7 @@ from dccvx.api.options import METHODS, Options, parse_options
 from dccvx.api.restarts import best_of_starts
 from dccvx.api.result import Outcome, Progress
 from dccvx.api.runner import Runner
-from dccvx.api.write_back import set_values, values_kept_on_error, write_back
+from dccvx.api.write_back import kept_values, set_values, write_back
 from dccvx.arrays import Array
 from dccvx.frontend.reading.reading import Reading
 from dccvx.frontend.reading.variables import current_values
@@ -38,7 +38,7 @@ def _solve(method: str, problem: cp.Problem, solver: str | None = None, **given:
     values = current_values(reading.layout) if options.warm_start else None
     runner = Runner(reading, options)
     ready = time.perf_counter()
-    with values_kept_on_error(reading.layout):
+    with kept_values(reading.layout.variables):
         outcome = watched_run(runner, values, clock, began)
     iterations, result = outcome.result.iterations, outcome.result
     stats = SolverStats(

@@ -1,7 +1,7 @@
 """Puts an outcome where CVXPY's users look for it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -25,15 +25,16 @@ def set_values(layout: Layout, x: Array | None) -> None:
 
 
 @contextmanager
-def values_kept_on_error(layout: Layout) -> Iterator[None]:
-    """A callback sees iterates in the variables; an error must not leave one there."""
-    before = [variable._value for variable in layout.variables]
+def kept_values(leaves: Sequence[Any], always: bool = False) -> Iterator[None]:
+    """Put the values back after an error, or always: a callback leaves iterates in variables."""
+    before, finished = [leaf._value for leaf in leaves], False
     try:
         yield
-    except BaseException:
-        for variable, value in zip(layout.variables, before, strict=True):
-            variable._value = value
-        raise
+        finished = True
+    finally:
+        if always or not finished:
+            for leaf, value in zip(leaves, before, strict=True):
+                leaf._value = value
 
 
 def write_back(reading: Reading, outcome: Outcome, stats: SolverStats) -> None:

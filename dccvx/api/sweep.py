@@ -1,0 +1,119 @@
+"""Solves along a Parameter, each solve starting from the ones before."""
+
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from dccvx.algorithms.driver import Verdict
+from dccvx.api.extras import with_bar
+from dccvx.api.options import Options, parse_options
+from dccvx.api.result import Outcome, Result
+from dccvx.api.runner import Runner
+from dccvx.api.solve import warn_if_unfinished, watched_run
+from dccvx.api.table import ResultTable
+from dccvx.api.write_back import kept_values
+from dccvx.arrays import Array
+from dccvx.frontend.calculus.layout import Layout
+from dccvx.frontend.reading.reading import Reading
+from dccvx.frontend.reading.variables import current_values
+from dccvx.model.clock import Clock
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Sweep(ResultTable):
+    """Entry k of each field belongs to values[k]. Where a solve gave no point, there is NaN."""
+
+    parameter: cp.Parameter
+    values: Array
+    results: Sequence[Result]
+    solutions: dict[cp.Variable, Array]  # solutions[x][k] is x at values[k]
+
+    @property
+    def objective(self) -> Array:
+        return np.array([np.nan if r.objective is None else r.objective for r in self.results])
+
+    @property
+    def status(self) -> list[str]:
+        return [result.status for result in self.results]
+
+    def _labels(self) -> tuple[str, Sequence[str]]:
+        scalar = self.values.ndim == 1
+        labels = [f"{value:.6g}" if scalar else f"#{k}" for k, value in enumerate(self.values)]
+        return self.parameter.name(), labels
+
+
+def sweep(
+    problem: cp.Problem, parameter: cp.Parameter, values: Iterable[Any], **options: Any
+) -> Sweep:
+    """Solve the problem at each of a Parameter's values, in order, with warm starts.
+
+    Takes the options of `solve`, which hold for each value; `warm_start` concerns only the first.
+    The data is checked and prepared once. The problem and the Parameter are left as they were.
+    """
+    chosen = parse_options(options)
+    if not isinstance(parameter, cp.Parameter):
+        raise TypeError(f"sweep needs a cvxpy.Parameter, not {type(parameter).__name__}.")
+    if not any(parameter is found for found in problem.parameters()):
+        raise ValueError(f"{parameter.name()} is not a Parameter of the problem.")
+    given = list(values)
+    if not given:
+        raise ValueError("sweep needs at least one value.")
+    with kept_values([parameter, *problem.variables()], always=True):
+        checked = [_checked(parameter, value) for value in given]
+        parameter.value = checked[0]
+        reading = Reading(problem)
+        found = _solve_along(reading, parameter, checked, chosen)
+    results = [outcome.result for outcome in found]
+    return Sweep(parameter, np.array(checked), results, _stacked(reading.layout, found))
+
+
+def _checked(parameter: cp.Parameter, value: Any) -> Any:
+    """Every value is tried before the first solve, so that a bad one wastes no time."""
+    if value is None or not np.isfinite(value).all():
+        raise ValueError(f"Each value for {parameter.name()} must be finite, not {value!r}.")
+    parameter.value = value
+    return parameter.value
+
+
+def _solve_along(
+    reading: Reading, parameter: cp.Parameter, values: list[Any], options: Options
+) -> list[Outcome]:
+    found: list[Outcome] = []
+    start = current_values(reading.layout) if options.warm_start else None
+    interior = None
+    for k in with_bar(range(len(values)), len(values), "sweep", options.progress):
+        began, clock = time.perf_counter(), Clock.allowing(options.time_limit)
+        if k:
+            parameter.value = values[k]
+            reading.refresh(parameter)
+            start = _predicted(values[: k + 1], found)
+        runner = Runner(reading, options, interior)
+        found.append(watched_run(runner, start, clock, began))
+        if found[-1].verdict is Verdict.INTERRUPTED:
+            raise KeyboardInterrupt
+        warn_if_unfinished(found[-1], options)
+        interior = runner.interior
+    return found
+
+
+def _predicted(values: list[Any], found: list[Outcome]) -> Array | None:
+    """The latest solution, moved along the secant through the one before. Zeros stay zero."""
+    latest = found[-1].x
+    if latest is None or len(found) < 2 or found[-2].x is None or np.ndim(values[-1]):
+        return latest
+    if found[-1].result.path != "prox" or values[-2] == values[-3]:
+        return latest
+    ratio = np.real((values[-1] - values[-2]) / (values[-2] - values[-3]))
+    if abs(ratio) > 2:
+        return latest
+    moved = latest + ratio * (latest - found[-2].x)
+    return np.where(latest == 0, 0.0, moved)
+
+
+def _stacked(layout: Layout, found: list[Outcome]) -> dict[cp.Variable, Array]:
+    points = [np.full(layout.size, np.nan) if outcome.x is None else outcome.x for outcome in found]
+    return {slot.variable: np.array([slot.read(x) for x in points]) for slot in layout.slots}
