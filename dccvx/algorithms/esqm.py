@@ -12,7 +12,7 @@ import numpy as np
 from dccvx.algorithms.parameters import DESCENT, SHRINK, SMALLEST_STEP, paper_unit
 from dccvx.algorithms.penalty import net_multipliers
 from dccvx.algorithms.stationarity import Certifier
-from dccvx.algorithms.step import Iterate, Stalled, Start, Step, take_step
+from dccvx.algorithms.step import Iterate, Stalled, Start, Step, descends, take_step
 from dccvx.arrays import peak
 from dccvx.model.linearisation import linearise
 from dccvx.model.model import Model
@@ -33,22 +33,22 @@ def esqm(model: Model, solver: Solver, start: Start, tol: float, delta: float) -
         if final := certifier.certify(step, current, monotone=False):
             yield final
             return
-        point = _line_search(model, step, price, current.rounding + step.noise)
+        point = _line_search(model, step, price, current.rounding)
         current = replace(Iterate.at(model, point, step), stationarity=certifier.latest)
         if _rows_broken(model, step, price):
             penalty += delta
 
 
-def _line_search(model: Model, step: Step, price: float, allowance: float) -> Point:
+def _line_search(model: Model, step: Step, price: float, rounding: float) -> Point:
     """Step 2."""
 
     def merit(point: Point) -> float:
         return model.objective(point) + price * model.row_values(point).max(initial=0.0)
 
     x, move, t = step.at.point, step.move, 1.0
-    before, demanded = merit(x) + allowance, DESCENT * float(move @ move) / step.beta
+    before, demanded = merit(x), DESCENT * float(move @ move) / step.beta
     point = step.u
-    while not merit(point) <= before - t * demanded:
+    while not descends(model, step, before - t * demanded - merit(point), rounding, t):
         t *= SHRINK
         if t <= SMALLEST_STEP:
             raise Stalled("the line search reached its smallest step")
@@ -61,7 +61,8 @@ def _rows_broken(model: Model, step: Step, price: float) -> bool:
 
     One half of an equality is broken by any move, so there half the price, net, is the sign.
     """
-    share = 1 - 1e-7 if model.opposite_rows.max(initial=-1) < 0 else 0.5
+    full = 1 - (1e-4 if step.noise else 1e-10)
+    share = full if model.opposite_rows.max(initial=-1) < 0 else 0.5
     return bool(net_multipliers(model, step).sum() >= share * price)
 
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 from dccvx.algorithms.parameters import BETA_RANGE, DESCENT, SHRINK, SMALLEST_STEP, paper_unit
 from dccvx.algorithms.retraction import retract
 from dccvx.algorithms.stationarity import Certifier
-from dccvx.algorithms.step import Iterate, Stalled, Start, take_step
+from dccvx.algorithms.step import Iterate, Stalled, Start, descends, take_step
 from dccvx.model.linearisation import Linearisation, linearise
 from dccvx.model.model import Model
 from dccvx.model.point import Point
@@ -50,10 +50,10 @@ class LineSearch:
             step = take_step(self.solver, at, beta)
             retracted = retract(self.model, step.u, self.interior, base=current.point)
             candidate = Iterate.at(self.model, retracted, step)
-            allowed = current.objective + current.rounding + step.noise
-            if candidate.violation <= self.model.feasibility and (
-                candidate.objective <= allowed - self.demanded(step.u, current.point)
-            ):
+            decrease = current.objective - candidate.objective
+            surplus = decrease - self.demanded(step.u, current.point)
+            feasible = candidate.violation <= self.model.feasibility
+            if feasible and descends(self.model, step, surplus, current.rounding):
                 lowest, highest = (bound * self.unit for bound in BETA_RANGE)
                 grown = 2 * beta if beta == self.first_beta else beta
                 self.first_beta = min(max(lowest, grown), highest)

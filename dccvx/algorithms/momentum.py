@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dccvx.algorithms.step import Step, take_step
+from dccvx.algorithms.step import Step, curvature_ratio, take_step
 from dccvx.arrays import Array
 from dccvx.model.linearisation import Linearisation, linearise
 from dccvx.model.model import Model
@@ -79,7 +79,7 @@ class Momentum:
             step = take_step(self.solver, at, self.beta, weight, price, rough)
             # A multiplier that has just dropped to zero says little about the curvature.
             multipliers = np.maximum(step.smooth_multipliers, 0.5 * self._multipliers)
-            ratio = _curvature_ratio(model, step, multipliers)
+            ratio = curvature_ratio(model, step, multipliers)
             if ratio <= 1:
                 self._multipliers = multipliers
                 growth = GROWTH if self._calibrated else min(10.0, 0.5 / max(ratio, 1e-3))
@@ -92,18 +92,3 @@ class Momentum:
             last, self._calibrated = (step, ratio), True
             self.beta *= max(0.01, min(CUT, 0.9 / ratio))
         raise SubproblemFailed("no step is short enough for the model's curvature")
-
-
-def _curvature_ratio(model: Model, step: Step, multipliers: Array) -> float:
-    y, excess, first = step.at.point, 0.0, 0
-    if model.loss is not None:
-        excess += float(model.loss.excess(step.u, y)[0])
-    for g in model.constraints:
-        excess += float(multipliers[first : first + g.size] @ g.excess(step.u, y))
-        first += g.size
-    move = step.move
-    length = float(move @ move)
-    if not math.isfinite(excess + length):
-        return math.inf
-    # A move of rounding size measures only the rounding of the residuals.
-    return 2.0 * step.beta * excess / length if length > 1e-29 * float(y.x @ y.x) else 0.5

@@ -55,6 +55,32 @@ def take_step(
     return Step(at, subproblem, solution, Point(solution.x))
 
 
+def curvature_ratio(model: Model, step: Step, multipliers: Array) -> float:
+    """What the linearisations missed along the step, over the proximal term. Up to 1 is stable."""
+    y, excess, first = step.at.point, 0.0, 0
+    if model.loss is not None:
+        excess += float(model.loss.excess(step.u, y)[0])
+    for g in model.constraints:
+        excess += float(multipliers[first : first + g.size] @ g.excess(step.u, y))
+        first += g.size
+    move = step.move
+    length = float(move @ move)
+    if not math.isfinite(excess + length):
+        return math.inf
+    # A move of rounding size measures only the rounding of the residuals.
+    return 2.0 * step.beta * excess / length if length > 1e-29 * float(y.x @ y.x) else 0.5
+
+
+def descends(model: Model, step: Step, surplus: float, rounding: float, share: float = 1.0) -> bool:
+    """A line search's test, given the decrease beyond what it demands for a share of the step.
+
+    Near the end that surplus drowns in rounding, and the curvature decides instead.
+    """
+    if not abs(surplus) <= rounding + step.noise:
+        return surplus > 0
+    return share * curvature_ratio(model, step, step.smooth_multipliers) <= 1
+
+
 @dataclass(frozen=True)
 class Iterate:
     """x^k. It is `critical` once shown to be feasible and stationary."""

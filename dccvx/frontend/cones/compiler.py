@@ -120,7 +120,8 @@ class ConeCompiler:
 
     def onto_bounds(self, x: Array) -> Array:
         part = self.part
-        x = part.box.prox(x)
+        # A norm's subgradient at such noise would be a unit vector in no particular direction.
+        x = part.box.prox(x if peak(x) > 1e-9 * self.length else np.zeros_like(x))
         for slot in part.layout.slots:
             sign = slot.variable.is_psd() - slot.variable.is_nsd()
             if sign:

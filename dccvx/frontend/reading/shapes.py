@@ -15,7 +15,7 @@ from cvxpy.atoms.pnorm import Pnorm
 
 from dccvx.arrays import Array
 from dccvx.frontend.calculus.rules import rule_for
-from dccvx.frontend.calculus.trees import dense, total
+from dccvx.frontend.calculus.trees import constant, dense, total
 
 PRODUCTS = (MulExpression, DivExpression, cp.kron, cp.conv, cp.convolve)
 
@@ -96,8 +96,8 @@ def terms_of(expression: Any) -> tuple[list[Term], float]:
     stack = [] if expression is None else [(np.ones(expression.shape), expression)]
     while stack:
         weights, node = stack.pop()
-        if isinstance(node, cp.Constant):
-            offset += float(np.sum(weights * dense(node).real))
+        if node.is_constant():
+            offset += float(np.sum(weights * dense(constant(node.value)).real))
         elif not weights.any():
             continue
         elif isinstance(node, cp.norm1) and _is_nonneg_convex(node.args[0]):

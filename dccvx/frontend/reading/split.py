@@ -58,6 +58,19 @@ def _split(node: Any) -> Split:
         return Split(node, None)
     if node.is_concave():
         return Split(None, node)
+    convex, concave = (_folded(part) for part in _by_kind(node))
+    return Split(constant(np.zeros(node.shape)) if convex is concave else convex, concave)
+
+
+def _folded(part: Any) -> Any:
+    """Splitting leaves atoms on constants behind, and zeros that stand for nothing."""
+    if part is None or not part.is_constant():
+        return part
+    value = np.reshape(dense(constant(part.value)), part.shape)
+    return constant(value) if value.any() else None
+
+
+def _by_kind(node: Any) -> Split:
     if isinstance(node, AddExpression):
         return _added([_split(arg) for arg in node.args], node.shape)
     if isinstance(node, NegExpression):
@@ -85,8 +98,7 @@ def _rearranged(node: Any) -> Split:
     if node.is_complex() or not all(node.is_incr(k) for k in range(len(node.args))):
         raise _refused(node, f"Its argument must be affine. {_NEW_VARIABLE}")
     sides = zip(*(_filled(arg) for arg in node.args), strict=True)
-    convex, concave = (with_args(node, args) for args in sides)
-    return Split(convex, None if concave.is_constant() else concave)
+    return Split(*(with_args(node, args) for args in sides))
 
 
 def _product(node: Any) -> Split:
