@@ -7,7 +7,8 @@ import cvxpy as cp
 
 from dccvx.api.options import Options, parse_options
 from dccvx.frontend.calculus.lifted import Lifted
-from dccvx.frontend.calculus.trees import constant, holds, shown, total, unlifted
+from dccvx.frontend.calculus.printing import shown
+from dccvx.frontend.calculus.trees import constant, holds, total, unlifted
 from dccvx.frontend.errors import DCError
 from dccvx.frontend.planning.planner import Planner
 from dccvx.frontend.reading.reading import Reading

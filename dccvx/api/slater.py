@@ -6,7 +6,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from dccvx.frontend.calculus.trees import shown
+from dccvx.frontend.calculus.printing import shown
 from dccvx.frontend.reading.reading import Reading
 from dccvx.frontend.reading.variables import given_point
 from dccvx.model.model import Model

@@ -103,32 +103,3 @@ def same(a: Any, b: Any) -> bool:
     with np.printoptions(threshold=2**62):
         alike = str(a.get_data()) == str(b.get_data()) and len(a.args) == len(b.args)
     return alike and all(same(p, q) for p, q in zip(a.args, b.args, strict=True))
-
-
-def shown(node: Any, limit: int = 160) -> str:
-    """An expression or constraint on one line, as the user wrote it, with data abbreviated."""
-    node = getattr(node, "written_as", node)
-
-    def change(part: Any, args: list[Any]) -> Any:
-        if isinstance(part, Lifted):
-            return cp.Variable(part.shape, name=shown(part.definition, limit))
-        if isinstance(part, cp.Constant) and part._name is None:
-            return cp.Variable(part.shape, name=_abbreviated(part))
-        if isinstance(part, AddExpression) and len(args) > 12:
-            return with_args(part, [*args[:6], cp.Variable(name=f"({len(args) - 6} more terms)")])
-        return keeping(part, args)
-
-    text = " ".join(str(rebuilt(node, change, {})).split())
-    return text if len(text) <= limit else f"{text[: limit - 45]} ... {text[-40:]}"
-
-
-def _abbreviated(node: cp.Constant) -> str:
-    if not sp.issparse(node.value) and node.size:
-        first = np.ravel(node.value)[0] if node.ndim < 2 else node.value[(0,) * node.ndim]
-        if node.size == 1:
-            return str(first)
-        if node.size <= 100_000 and (node.value == first).all():
-            return f"{first:g}"
-        if node.ndim == 1 and node.size <= 4:
-            return str(node.value)
-    return f"[{'x'.join(map(str, node.shape))} array]"

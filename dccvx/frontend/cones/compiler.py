@@ -14,9 +14,10 @@ import scipy.sparse as sp
 from cvxpy.constraints import Equality, Inequality
 
 from dccvx.arrays import Array, peak
+from dccvx.frontend.calculus.printing import shown
 from dccvx.frontend.calculus.rules import OutsideDomain
 from dccvx.frontend.calculus.tape import Tape
-from dccvx.frontend.calculus.trees import rebuilt, shown, total, with_args
+from dccvx.frontend.calculus.trees import rebuilt, total, with_args
 from dccvx.frontend.cones.balance import balanced, divided, scaled_arguments, working_length
 from dccvx.frontend.cones.exact_part import ExactPart
 from dccvx.frontend.cones.stand_ins import rebuilt_perspective, stand_in

@@ -11,8 +11,9 @@ from cvxpy.constraints import PSD, Inequality
 from dccvx.arrays import Array
 from dccvx.frontend.calculus.lifted import Lifted
 from dccvx.frontend.calculus.matrix_free import Apply
+from dccvx.frontend.calculus.printing import shown
 from dccvx.frontend.calculus.traced import Lifts, Traced
-from dccvx.frontend.calculus.trees import constant, holds, shown
+from dccvx.frontend.calculus.trees import constant, holds
 from dccvx.frontend.cones.compiler import ConeCompiler
 from dccvx.frontend.cones.exact_part import ExactPart
 from dccvx.frontend.errors import DCError

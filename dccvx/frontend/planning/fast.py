@@ -7,8 +7,9 @@ import numpy as np
 
 from dccvx.arrays import Array
 from dccvx.frontend.calculus.lifted import Lifted
+from dccvx.frontend.calculus.printing import shown
 from dccvx.frontend.calculus.traced import Traced
-from dccvx.frontend.calculus.trees import holds, shown, unlifted
+from dccvx.frontend.calculus.trees import holds, unlifted
 from dccvx.frontend.planning.functions import Scalar
 from dccvx.frontend.planning.plan import Plan, Role
 from dccvx.frontend.planning.units import typical_length, with_units

@@ -11,7 +11,8 @@ from cvxpy.constraints.cones import Cone
 
 from dccvx.arrays import Array
 from dccvx.frontend.calculus.matrix_free import Apply
-from dccvx.frontend.calculus.trees import constant, data_size, holds, shown, total, with_args
+from dccvx.frontend.calculus.printing import shown
+from dccvx.frontend.calculus.trees import constant, data_size, holds, total, with_args
 from dccvx.frontend.errors import DCError
 from dccvx.frontend.reading.domains import restricted_atoms
 from dccvx.frontend.reading.freeze import Freezer

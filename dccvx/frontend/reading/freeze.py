@@ -11,9 +11,10 @@ from cvxpy.atoms.elementwise.power import Power
 from cvxpy.atoms.quad_form import QuadForm
 from cvxpy.error import ParameterError
 
+from dccvx.frontend.calculus.printing import shown
 from dccvx.frontend.calculus.rules import refusal
 from dccvx.frontend.calculus.tape import walk
-from dccvx.frontend.calculus.trees import constant, keeping, rebuilt, shown, with_args
+from dccvx.frontend.calculus.trees import constant, keeping, rebuilt, with_args
 from dccvx.frontend.errors import DCError
 from dccvx.frontend.reading.quadratic import signed_squares
 

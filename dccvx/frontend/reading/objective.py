@@ -5,7 +5,8 @@ from typing import Any
 
 import cvxpy as cp
 
-from dccvx.frontend.calculus.trees import shown, total
+from dccvx.frontend.calculus.printing import shown
+from dccvx.frontend.calculus.trees import total
 from dccvx.frontend.errors import DCError
 from dccvx.frontend.problem import DCProblem
 from dccvx.frontend.reading.domains import restricted_atoms

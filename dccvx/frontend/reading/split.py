@@ -12,17 +12,9 @@ from cvxpy.atoms.affine.unary_operators import NegExpression
 from cvxpy.atoms.affine.wraps import Wrap
 
 from dccvx.frontend.calculus.lifted import Lifted
+from dccvx.frontend.calculus.printing import shown
 from dccvx.frontend.calculus.tape import walk
-from dccvx.frontend.calculus.trees import (
-    constant,
-    dense,
-    holds,
-    same,
-    shown,
-    total,
-    unlifted,
-    with_args,
-)
+from dccvx.frontend.calculus.trees import constant, dense, holds, same, total, unlifted, with_args
 from dccvx.frontend.errors import DCError
 from dccvx.frontend.reading.domains import edge_is_out_of_reach
 from dccvx.frontend.reading.shapes import PRODUCTS, peel
