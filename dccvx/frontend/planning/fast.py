@@ -78,9 +78,9 @@ def _check_variables_and_domains(reading: Reading) -> None:
     for slot in reading.layout.slots:
         if slot.variable.is_psd() or slot.variable.is_nsd():
             raise NoProx(f"the semidefinite variable {slot.variable.name()} has no cheap prox")
-    for part in (reading.objective, *reading.constraints):
-        if part.restricted:  # type: ignore[attr-defined]
-            raise NoProx(f"{shown(part.restricted[0])} is not defined everywhere")  # type: ignore[attr-defined]
+    for atoms in (reading.objective.restricted, *(c.restricted for c in reading.constraints)):
+        if atoms:
+            raise NoProx(f"{shown(atoms[0])} is not defined everywhere")
 
 
 def _roles(constraints: Sequence[Constraint], printed: bool) -> list[Role]:

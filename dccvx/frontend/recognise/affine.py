@@ -36,6 +36,12 @@ class Part:
     is_complex: bool
     data: Any = None
 
+    @property
+    def common_scale(self) -> Any:
+        """The scale as one number, sign and phase included, or None if it varies."""
+        first = np.ravel(self.scale)[0]
+        return first if np.all(self.scale == first) else None
+
 
 @dataclass(frozen=True)
 class Affine:
@@ -92,12 +98,14 @@ class AffineReader:
         return self._variables[id(node)]
 
     def _sum(self, node: Any) -> Affine | None:
-        parts, offset = [], 0.0
+        parts: list[Part] = []
+        offset = 0.0
         for arg in node.args:
             inner = self(arg)
             if inner is None or (inner.parts and inner.shape != node.shape):
                 return None
-            parts, offset = parts + inner.parts, offset + inner.offset
+            parts += inner.parts
+            offset = offset + inner.offset
         return Affine(node.shape, parts, offset)
 
     def _rearranged(self, node: Any) -> Affine | None:
@@ -137,9 +145,9 @@ class AffineReader:
             return None
         inner = self(argument)
         pick = inner and inner.pick
-        if inner is None or not pick or np.ndim(pick.scale) or np.any(inner.offset):
+        if inner is None or not pick or pick.common_scale is None or np.any(inner.offset):
             return None
         if argument.ndim not in (1, 2) or len(data.shape) > 2:
             return None
         matrix = data if len(data.shape) == 2 else data.reshape(1, -1)
-        return Affine(node.shape, [replace(pick, data=matrix)])
+        return Affine(node.shape, [replace(pick, scale=pick.common_scale, data=matrix)])

@@ -50,9 +50,8 @@ class LinearMaps:
         parts = [self._part(part) for part in form.parts]
         scales = [_flat(form, part.scale) for part in form.parts]
         plain = len(parts) == 1 and (scales[0] == 1).all()
-        return parts[0] if plain else Combination(scales, parts), _flat(form, form.offset).astype(
-            kind
-        )
+        offset: Array = _flat(form, form.offset).astype(kind)
+        return parts[0] if plain else Combination(scales, parts), offset
 
     def _part(self, part: Part) -> Operator:
         selection = Selection(part.index.ravel(order="F"), part.is_complex, self.layout.size)

@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 
 from dccvx.arrays import Array
-from dccvx.frontend.reading.shapes import Term, is_norm2, summed_back
+from dccvx.frontend.reading.shapes import Term, is_norm2, peel, summed_back
 from dccvx.frontend.recognise.affine import AffineReader
 from dccvx.functions.penalties import NuclearNorm, Penalty
 
@@ -45,7 +45,7 @@ def norm_groups(node: Any, read: AffineReader) -> tuple[Array, Array] | None:
     """abs or a 2-norm of a selection: for each entry, in C order, its coordinates and scale."""
     if not (isinstance(node, cp.abs) or is_norm2(node)):
         return None
-    if (found := selected(node.args[0], read)) is None:
+    if (found := _magnitudes(node.args[0], read)) is None:
         return None
     coordinates, scales = found
     if is_norm2(node) and node.axis is not None:
@@ -57,21 +57,37 @@ def norm_groups(node: Any, read: AffineReader) -> tuple[Array, Array] | None:
     return coordinates.reshape(node.size, -1), scales[:, 0]
 
 
+def _magnitudes(node: Any, read: AffineReader) -> tuple[Array, Array] | None:
+    """As `selected`, but an entry may itself be a multiple of a norm: only its size counts."""
+    if node.is_affine():
+        return selected(node, read)
+    offset, factor, core = peel(node)
+    if np.any(offset) or core.shape != node.shape or (found := norm_groups(core, read)) is None:
+        return None
+    return found[0].reshape(*node.shape, -1), np.abs(factor) * found[1].reshape(node.shape)
+
+
 def _norms(term: Term, read: AffineReader) -> Groups | None:
     node, weights = term.node, term.weights
     if isinstance(node, cp.norm1):
         node, weights = cp.abs(node.args[0]), summed_back(node, weights)
-    found = norm_groups(node, read)
-    return found and Groups(found[0], found[1] * weights.ravel())
+    if (found := norm_groups(node, read)) is None:
+        return None
+    # A group without weight is no penalty, and must not stand in the way of another term.
+    weights = found[1] * weights.ravel()
+    return Groups(found[0][weights > 0], weights[weights > 0])
 
 
 def _nuclear(term: Term, read: AffineReader) -> Block | None:
-    found = selected(term.node.args[0], read) if isinstance(term.node, cp.normNuc) else None
-    if found is None or np.ptp(found[1]) > 0 or found[1].ndim != 2:
+    form = read(term.node.args[0]) if isinstance(term.node, cp.normNuc) else None
+    pick = form and form.pick
+    # Unlike a vector norm, this one changes with the signs of single entries.
+    if form is None or not pick or np.any(form.offset) or pick.common_scale is None:
         return None
-    coordinates, weight = found[0], float(found[1].flat[0] * term.weights)
-    index = coordinates[..., 0] if coordinates.shape[-1] == 1 else coordinates
-    return Block(coordinates.ravel(), NuclearNorm(index, weight))
+    if pick.index.ndim != 2:
+        return None
+    index = pick.index[..., None] + np.arange(2) if pick.is_complex else pick.index
+    return Block(index.ravel(), NuclearNorm(index, abs(pick.common_scale) * term.weights.item()))
 
 
 RULES: list[Callable[[Term, AffineReader], Groups | Block | None]] = [_norms, _nuclear]

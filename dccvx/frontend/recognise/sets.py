@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 
 from dccvx.arrays import TINY, Array
-from dccvx.frontend.reading.shapes import peel
+from dccvx.frontend.reading.shapes import peel, summed_back
 from dccvx.frontend.recognise.affine import AffineReader
 from dccvx.frontend.recognise.penalties import norm_groups
 from dccvx.functions.sets import Box
@@ -28,8 +28,11 @@ class Bounds:
         """Takes what it explains out of `normal`, so that no other constraint counts it again."""
         reached = self.slopes * x[self.coordinates]
         tight = reached >= self.limits - 1e-12 * np.abs(self.limits)
-        found = np.where(tight, np.maximum(normal[self.coordinates] / self.slopes, 0.0), 0.0)
-        normal[self.coordinates[found > 0]] = 0.0
+        shares = normal[self.coordinates] / self.slopes
+        pressed = np.flatnonzero(tight & (shares > 0))
+        taken, first = np.unique(self.coordinates[pressed], return_index=True)
+        found = np.zeros(shares.size)
+        found[pressed[first]], normal[taken] = shares[pressed[first]], 0.0
         return self.sign * found
 
 
@@ -46,6 +49,10 @@ class Balls:
         groups = x[self.coordinates]
         lengths = np.linalg.norm(groups, axis=1)
         outward = np.sum(normal[self.coordinates] * groups, axis=1) / (lengths + TINY)
+        # A ball of radius zero resists in every direction.
+        outward = np.where(
+            self.limits > 0, outward, np.linalg.norm(normal[self.coordinates], axis=1)
+        )
         tight = self.slopes * lengths >= (1 - 1e-12) * self.limits
         return np.where(tight, np.maximum(outward, 0.0) / self.slopes, 0.0)
 
@@ -54,15 +61,9 @@ def as_sets(
     expression: Any, read: AffineReader, equal: bool = False
 ) -> list[Bounds | Balls] | None:
     """The constraint `expression <= 0` (or `== 0`) as simple sets, if it is made of them."""
-    offset, factor, core = peel(expression)
-    entries = np.arange(expression.size).reshape(expression.shape)
-    if isinstance(core, cp.max | cp.norm_inf) and core.axis is None and expression.size == 1:
-        inner, entries = core.args[0], np.zeros((), int)
-        offset, factor = np.ravel(offset)[0], np.ravel(factor)[0]
-        folded = isinstance(core, cp.norm_inf) and inner.is_affine()
-        core = cp.abs(inner) if folded else inner
-    elif core.shape != expression.shape:
+    if (unfolded := _unfolded(expression, np.arange(expression.size))) is None:
         return None
+    offset, factor, core, entries = unfolded
 
     def flat(values: Any) -> Array:
         return np.broadcast_to(values, core.shape).ravel()
@@ -90,6 +91,39 @@ def as_sets(
     return found
 
 
+def _unfolded(
+    expression: Any, entries: Array, offset: Any = 0.0, factor: Any = 1.0
+) -> tuple[Array, Array, Any, Array] | None:
+    """offset + factor * expression <= 0, with a bound on a maximum as a bound on each entry.
+
+    Returns an offset, a factor, their core, and the constraint's entry behind each of the core's.
+    """
+    shift, scale, core = peel(expression)
+    if core.size != expression.size:
+        return None
+    offset, factor, entries = (
+        np.broadcast_to(values, expression.shape).reshape(core.shape)
+        for values in (offset + factor * shift, factor * scale, entries.reshape(expression.shape))
+    )
+    if (inner := _largest_of(core, factor)) is None:
+        return offset, factor, core, entries
+    return _unfolded(inner, *(summed_back(core, values) for values in (entries, offset, factor)))
+
+
+def _largest_of(core: Any, factor: Array) -> Any:
+    """The e for which factor * core is the largest of factor * e along the core's axis."""
+    if isinstance(core, cp.min):
+        return core.args[0] if np.all(factor < 0) else None
+    if not isinstance(core, cp.max | cp.norm_inf | cp.norm1) or not np.all(factor > 0):
+        return None
+    inner = core.args[0]
+    # CVXPY writes any norm of a single entry as norm1.
+    if isinstance(core, cp.norm1) and inner.size > core.size:
+        return None
+    plain = isinstance(core, cp.max) or (inner.is_nonneg() and not inner.is_affine())
+    return inner if plain else cp.abs(inner)
+
+
 def tightened(box: Box, sets: Sequence[Bounds | Balls]) -> Box:
     lower, upper = box.lower.copy(), box.upper.copy()
     for part in sets:
@@ -102,4 +136,5 @@ def tightened(box: Box, sets: Sequence[Bounds | Balls]) -> Box:
 
 def dual_of(sets: Sequence[Bounds | Balls], size: int, x: Array, normal: Array) -> Array:
     """The constraint's dual, flat in C order."""
-    return sum(np.bincount(part.entries, part.multipliers(x, normal), size) for part in sets)  # type: ignore[return-value]
+    shares = (np.bincount(part.entries, part.multipliers(x, normal), size) for part in sets)
+    return sum(shares, np.zeros(size))

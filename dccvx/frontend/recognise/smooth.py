@@ -7,6 +7,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 from cvxpy.atoms.affine.affine_atom import AffAtom
+from cvxpy.atoms.affine.unary_operators import NegExpression
 from cvxpy.atoms.elementwise.power import Power
 from cvxpy.atoms.quad_form import QuadForm
 
@@ -34,13 +35,19 @@ def is_smooth(node: Any) -> bool:
     )
     if not (flat_at_zero and edge_is_out_of_reach(node)):
         return False
-    # Such an atom rounds off a kink that its argument has at zero.
-    inner = node.args[0]
-    if isinstance(inner, cp.abs) or is_norm2(inner):
-        inner = inner.args[0]
-    elif isinstance(inner, cp.maximum) and len(inner.args) == 2 and inner.args[1].is_zero():
-        inner = inner.args[0]
-    return is_smooth(inner)
+    return all(map(is_smooth, (_without_kink(node.args[0]), *node.args[1:])))
+
+
+def _without_kink(node: Any) -> Any:
+    """Looks through a kink at the value zero, which an atom that is flat there rounds off."""
+    if isinstance(node, cp.abs) or is_norm2(node):
+        return node.args[0]
+    if isinstance(node, NegExpression):
+        return _without_kink(node.args[0])
+    if isinstance(node, cp.maximum | cp.minimum):
+        others = [arg for arg in node.args if not arg.is_zero()]
+        return others[0] if len(others) == 1 else node
+    return node
 
 
 def is_smooth_term(term: Term) -> bool:
