@@ -1,6 +1,7 @@
 """Short forms for common terms. Each returns plain CVXPY atoms, as a user could have typed."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import zip_longest
 from numbers import Integral
 from typing import Any
 
@@ -43,6 +44,10 @@ def group_norm(x: cp.Expression, groups: Any, weights: Any = None) -> cp.Express
 
 def _members(groups: Any, size: int) -> tuple[Array, Array]:
     """The groups' indices end to end, and each group's size."""
+    if isinstance(groups, bool | str | Mapping) or not isinstance(groups, Integral | Iterable):
+        raise ValueError(
+            f"groups must be index lists, labels or a whole group length, not {groups!r}."
+        )
     if isinstance(groups, Integral):
         if groups < 1 or size % int(groups):
             raise ValueError(f"Groups of {groups} do not divide a vector of {size} entries.")
@@ -53,29 +58,39 @@ def _members(groups: Any, size: int) -> tuple[Array, Array]:
             raise ValueError(f"groups has {len(groups)} labels for a vector of {size} entries.")
         _, labels, sizes = np.unique(groups, return_inverse=True, return_counts=True)
         return np.argsort(labels, kind="stable"), sizes
-    lists = [np.arange(size)[g] if isinstance(g, slice) else np.array(list(g)) for g in groups]
+    lists = [np.arange(size)[g] if isinstance(g, slice) else _listed(g) for g in groups]
     if not lists or any(g.ndim != 1 or not g.size or g.dtype.kind not in "iu" for g in lists):
         raise ValueError("Each of the groups must be a nonempty list of integer indices.")
     members = np.concatenate(lists).astype(int)
     if members.min() < -size or members.max() >= size:
         raise ValueError(f"A group has an index out of range for a vector of {size} entries.")
-    return members % size, np.array([g.size for g in lists])
+    members, sizes = members % size, np.array([g.size for g in lists])
+    if np.unique(np.repeat(np.arange(sizes.size), sizes) * size + members).size < members.size:
+        raise ValueError("A group holds the same index twice.")
+    return members, sizes
+
+
+def _listed(group: Any) -> Array:
+    return np.array(list(group) if isinstance(group, Iterable) else group)
 
 
 def lorentzian(r: cp.Expression, gamma: Any) -> cp.Expression:
     """sum log(1 + |r_i|^2 / gamma^2), the loss for Cauchy noise."""
-    return cp.sum(cp.log1p(_squares(r / _above(gamma, "gamma"))))
+    r = cp.Expression.cast_to_const(r)
+    return cp.sum(cp.log1p(_squares(r / _above(gamma, "gamma", r))))
 
 
 def geman_mcclure(r: cp.Expression, a: Any) -> cp.Expression:
     """sum (a + 1) |r_i|^2 / (a + |r_i|^2), a bounded loss."""
-    a, squares = _above(a, "a"), _squares(r)
+    squares = _squares(cp.Expression.cast_to_const(r))
+    a = _above(a, "a", squares)
     return cp.sum(cp.multiply(a + 1, squares) / (a + squares))
 
 
 def mcp(x: cp.Expression, lam: Any, gamma: Any = 3.0) -> cp.Expression:
     """The minimax concave penalty: lam |x| - x^2 / (2 gamma) up to gamma lam, then flat."""
-    lam, gamma = _above(lam, "lam"), _above(gamma, "gamma")
+    x = cp.Expression.cast_to_const(x)
+    lam, gamma = _above(lam, "lam", x), _above(gamma, "gamma", x)
     knee, size = cp.multiply(gamma, lam), cp.abs(x)
     bend = cp.huber((size if x.is_complex() else x) / knee)
     return cp.sum(cp.multiply(lam, size)) - cp.sum(cp.multiply(cp.multiply(knee, lam) / 2, bend))
@@ -83,27 +98,31 @@ def mcp(x: cp.Expression, lam: Any, gamma: Any = 3.0) -> cp.Expression:
 
 def scad(x: cp.Expression, lam: Any, a: Any = 3.7) -> cp.Expression:
     """The SCAD penalty: lam |x| up to lam, then a parabola that is flat from a lam on."""
-    lam, a = _above(lam, "lam"), _above(a, "a", 1.0)
-    width, size = cp.multiply(a - 1, lam), cp.abs(x)
+    size = cp.abs(x)
+    lam, a = _above(lam, "lam", size), _above(a, "a", size, 1.0)
+    width = cp.multiply(a - 1, lam)
     bend = cp.huber(cp.pos(size - lam) / width)
     return cp.sum(cp.multiply(lam, size)) - cp.sum(cp.multiply(cp.multiply(width, lam) / 2, bend))
 
 
 def capped_l1(x: cp.Expression, theta: Any) -> cp.Expression:
     """sum min(|x_i|, theta)."""
-    return cp.sum(cp.abs(x)) - cp.sum(cp.pos(cp.abs(x) - _above(theta, "theta")))
+    size = cp.abs(x)
+    return cp.sum(size) - cp.sum(cp.pos(size - _above(theta, "theta", size)))
 
 
 def trimmed_l1(x: cp.Expression, k: int) -> cp.Expression:
     """The l1 norm of x without its k largest entries: zero when x has at most k nonzeros."""
-    if isinstance(k, bool) or not isinstance(k, Integral) or not 0 <= int(k) <= x.size:
-        raise ValueError(f"k must be an integer from 0 to {x.size}, not {k!r}.")
-    return cp.sum(cp.abs(x)) - cp.sum_largest(cp.abs(x), k) if k else cp.sum(cp.abs(x))
+    size = cp.abs(x)
+    if isinstance(k, bool) or not isinstance(k, Integral) or not 0 <= int(k) <= size.size:
+        raise ValueError(f"k must be an integer from 0 to {size.size}, not {k!r}.")
+    return cp.sum(size) - cp.sum_largest(size, int(k)) if k else cp.sum(size)
 
 
 def log_sum(x: cp.Expression, eps: Any) -> cp.Expression:
     """sum log(1 + |x_i| / eps), the penalty behind reweighted l1."""
-    return cp.sum(cp.log1p(cp.abs(x) / _above(eps, "eps")))
+    size = cp.abs(x)
+    return cp.sum(cp.log1p(size / _above(eps, "eps", size)))
 
 
 def operator(A: Any) -> "Operator":
@@ -124,13 +143,20 @@ class Operator:
 
 
 def _squares(r: cp.Expression) -> cp.Expression:
-    r = cp.Expression.cast_to_const(r)
     return cp.square(cp.abs(r) if r.is_complex() else r)
 
 
-def _above(value: Any, name: str, floor: float = 0.0) -> Any:
-    """Numbers are checked now. A Parameter's sign shows when the model is read."""
-    if isinstance(value, cp.Expression):
+def _above(value: Any, name: str, x: cp.Expression, floor: float = 0.0) -> Any:
+    """A setting for all of x or for each entry. A Parameter's value is left unchecked."""
+    is_expression = isinstance(value, cp.Expression)
+    shape = value.shape if is_expression else np.shape(value)
+    # Broadcasting x up to a larger shape would count its entries several times.
+    pairs = zip_longest(shape[::-1], x.shape[::-1], fillvalue=1)
+    if any(own not in (1, wanted) for own, wanted in pairs):
+        raise ValueError(f"{name} has shape {shape}, which does not fit the shape {x.shape}.")
+    if is_expression:
+        if not value.is_constant():
+            raise ValueError(f"{name} must be a number or a Parameter, not {value}.")
         return value
     numbers = np.asarray(value, float)
     if not (np.isfinite(numbers) & (numbers > floor)).all():
