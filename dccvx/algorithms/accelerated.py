@@ -11,7 +11,7 @@ from dataclasses import replace
 
 from dccvx.algorithms.fpa import LineSearch
 from dccvx.algorithms.momentum import Momentum
-from dccvx.algorithms.retraction import retract
+from dccvx.algorithms.retraction import aimed_inside, retract
 from dccvx.algorithms.stationarity import Certifier
 from dccvx.algorithms.step import Iterate, Start, Step
 from dccvx.algorithms.working_set import WorkingSet
@@ -39,6 +39,8 @@ def accelerated_fpa(model: Model, solver: Solver, start: Start, tol: float) -> I
             yield replace(current, stationarity=working_set.estimate)
 
         step = momentum.advance(model)
+        if model.nonconvex is not None:
+            step = aimed_inside(model, solver, step, model.feasibility)
         if final := certifier.certify(step, current):
             yield final
             return
@@ -50,20 +52,26 @@ def accelerated_fpa(model: Model, solver: Solver, start: Start, tol: float) -> I
         if gain >= 0:
             current = candidate
 
-        if majorant and gain <= step.noise:
-            momentum.restart(current.point)
-        elif idle >= PATIENCE:
-            idle = 0
-            if not majorant:
-                printed = search.from_point(current, linearise(model, current.point))
-                if printed is not None and printed.objective <= current.objective:
-                    current = printed
-            if _lagrangian(model, step) > current.objective + current.rounding + 10 * step.noise:
+        if majorant:
+            if gain <= step.noise:
                 momentum.restart(current.point)
+        elif idle >= PATIENCE or (idle >= 3 and _has_strayed(model, step, current)):
+            idle = 0
+            printed = search.from_point(current, linearise(model, current.point))
+            if printed is not None and printed.objective <= current.objective:
+                current = printed
+            if not _lead(model, step, current) > -current.rounding - 10 * step.noise:
+                momentum.reset(current.point, search.first_beta)
         working_set.begin_round(step, certifier.threshold)
         current = replace(current, step=step, stationarity=certifier.latest)
 
 
-def _lagrangian(model: Model, step: Step) -> float:
-    """What P(u) would be, to first order, if u were feasible."""
-    return model.objective(step.u) + step.smooth_multipliers @ model.constraint_values(step.u)
+def _lead(model: Model, step: Step, current: Iterate) -> float:
+    """How much lower than x^k the point u would be, to first order, if it were feasible."""
+    toll = step.smooth_multipliers @ model.constraint_values(step.u)
+    return float(current.objective - model.objective(step.u) - toll)
+
+
+def _has_strayed(model: Model, step: Step, current: Iterate) -> bool:
+    """Outside a robust constraint, u can sink into a well that holds no feasible point."""
+    return not _lead(model, step, current) > -0.2 * model.objective_magnitude(current.point)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from dccvx.algorithms.parameters import BETA_RANGE, DESCENT, SHRINK, SMALLEST_STEP, paper_unit
-from dccvx.algorithms.retraction import retract
+from dccvx.algorithms.retraction import aimed_inside, retract
 from dccvx.algorithms.stationarity import Certifier
 from dccvx.algorithms.step import Iterate, Stalled, Start, descends, take_step
 from dccvx.model.linearisation import Linearisation, linearise
@@ -48,6 +48,8 @@ class LineSearch:
         beta = self.first_beta
         while beta > SMALLEST_STEP * self.unit:
             step = take_step(self.solver, at, beta)
+            if self.model.nonconvex is not None:
+                step = aimed_inside(self.model, self.solver, step, self.model.feasibility)
             retracted = retract(self.model, step.u, self.interior, base=current.point)
             candidate = Iterate.at(self.model, retracted, step)
             decrease = current.objective - candidate.objective

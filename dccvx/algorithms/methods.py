@@ -30,31 +30,35 @@ class Method:
 
 
 def iterates(
-    method: Method, model: Model, solver: Solver, start: Start, rng: np.random.Generator
+    method: Method,
+    model: Model,
+    solver: Solver,
+    start: Start,
+    rng: np.random.Generator,
+    restart: bool,
 ) -> Iterator[Iterate]:
     tol = method.tol
+    # A low price lets the objective shape the early steps, which forgets the start; a high one
+    # keeps the objective from leading into a trap. Restarts want both.
+    prices = (10 ** rng.uniform(-1.5, 2), 1e3) if restart else (0.03, 1e3, 0.03, 1e3, 1.0)
+    find_feasible = partial(into_nonconvex_set, model, solver, tol=tol, rng=rng)
     if model.nonconvex is not None and (model.keeps_feasible or method.delta is not None):
-        start = into_nonconvex_set(model, solver, start, tol, rng)
-    if method.delta is not None:
-        yield from esqm(model, solver, start, tol, method.delta)
-        return
-    if not model.keeps_feasible:
-        loop = partial(_penalty_to_the_end, model, solver, tol=tol, rng=rng)
-    elif model.equality is not None:
-        loop = partial(multiplier_method, model, solver, tol=tol)
-    else:
-        loop = partial(
-            accelerated_fpa if method.accelerate else printed_fpa, model, solver, tol=tol
-        )
-    yield from with_escapes(loop, model, solver, start, rng) if method.accelerate else loop(start)
+        start = find_feasible(start, prices=prices)
 
+    def loop(start: Start) -> Iterator[Iterate]:
+        if method.delta is not None:
+            yield from esqm(model, solver, start, tol, method.delta)
+        elif model.equality is not None:
+            yield from multiplier_method(model, solver, start, tol)
+        elif model.keeps_feasible:
+            yield from (printed_fpa if method.printed else accelerated_fpa)(
+                model, solver, start, tol
+            )
+        else:
+            try:
+                yield from penalty_method(model, solver, start, tol, rng, prices[0])
+            except NoFeasiblePoint:
+                start = find_feasible(start, prices=prices[1:])
+                yield from penalty_method(model, solver, start, tol, rng, 10.0)
 
-def _penalty_to_the_end(
-    model: Model, solver: Solver, start: Start, tol: float, rng: np.random.Generator
-) -> Iterator[Iterate]:
-    """If the penalty phase is stuck at an infeasible point, try it from others."""
-    try:
-        yield from penalty_method(model, solver, start, tol, rng)
-    except NoFeasiblePoint:
-        feasible = into_nonconvex_set(model, solver, start, tol, rng)
-        yield from penalty_method(model, solver, feasible, tol, rng, first_price=10.0)
+    yield from loop(start) if method.printed else with_escapes(loop, model, solver, start, rng)

@@ -30,8 +30,12 @@ class Momentum:
     beta: float
 
     def __post_init__(self) -> None:
-        self.restart(self.u)
-        self._calibrated = False  # beta doubles until it is first too long
+        self.reset(self.u, self.beta)
+
+    def reset(self, point: Point, beta: float) -> None:
+        """Restart, and forget what earlier steps said about the curvature."""
+        self.restart(point)
+        self.beta, self._calibrated = beta, False  # beta grows fast until it is first too long
         self._multipliers: Array | float = 0.0
 
     def restart(self, point: Point) -> None:
@@ -74,21 +78,25 @@ class Momentum:
                 raise
             except SubproblemFailed:  # a proximal term makes it better conditioned
                 return take_step(self.solver, at, 100 * model.units.step, weight, price)
-        last: tuple[Step, float] | None = None
+        failed_beta, failed_ratio, damped = self.beta, math.inf, False
         for _ in range(MAX_CUTS):
             step = take_step(self.solver, at, self.beta, weight, price, rough)
             # A multiplier that has just dropped to zero says little about the curvature.
-            multipliers = np.maximum(step.smooth_multipliers, 0.5 * self._multipliers)
+            recent = 0.0 if damped else 0.5 * self._multipliers
+            multipliers = np.maximum(step.smooth_multipliers, recent)
             ratio = curvature_ratio(model, step, multipliers)
             if ratio <= 1:
                 self._multipliers = multipliers
                 growth = GROWTH if self._calibrated else min(10.0, 0.5 / max(ratio, 1e-3))
                 self.beta = min(self.beta * max(growth, GROWTH), 1e14 * model.units.step)
                 return step
-            # From outside, the way back to a constraint is the same however small beta is.
-            if last and 0.95 * last[1] < ratio < 1.05 * last[1] and (at.values > 0).any():
-                self.beta = last[0].beta
-                return last[0]
-            last, self._calibrated = (step, ratio), True
-            self.beta *= max(0.01, min(CUT, 0.9 / ratio))
+            self._calibrated, cut = True, max(0.01, min(CUT, 0.9 / ratio))
+            # Far outside a constraint, its multiplier grows to undo any cut of beta. Cap that.
+            undone = 0.9 * failed_ratio < ratio < math.inf and (at.values > 0).any()
+            if price is None and undone and step.smooth_multipliers.any():
+                price = cut * float(step.smooth_multipliers.sum()) * self.beta / failed_beta
+                self.beta, damped = failed_beta, True
+            else:
+                failed_beta, failed_ratio = self.beta, ratio
+                self.beta *= cut
         raise SubproblemFailed("no step is short enough for the model's curvature")

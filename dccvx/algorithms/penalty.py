@@ -17,7 +17,6 @@ from dccvx.model.model import Model
 from dccvx.model.point import Point
 from dccvx.subproblems.interface import Solver
 
-FIRST_PRICE = 0.03  # of the objective's size: low, so that the objective shapes the early steps
 GROWTH = 1.6
 MAX_PRICE = 1e8  # times the first
 
@@ -28,8 +27,9 @@ def penalty_method(
     start: Start,
     tol: float,
     rng: np.random.Generator,
-    first_price: float = FIRST_PRICE,
+    first_price: float,
 ) -> Iterator[Iterate]:
+    """`first_price` is relative to the objective's size."""
     units, current = model.units, Iterate.at(model, start.point)
     sizes = _typical_row_sizes(model, start.point, rng)
     first = first_price * units.slope * units.length / sizes
@@ -48,7 +48,7 @@ def penalty_method(
         shortfall = float(np.max(before / sizes))
         load = net_multipliers(model, step) / prices
 
-        if not np.max(after / sizes) <= 100 * max(1.0, shortfall):
+        if not (np.max(after / sizes) <= 100 * max(1.0, shortfall) and np.isfinite(gain)):
             prices = 4 * prices  # the objective outran the penalty
             momentum.restart(current.point)
         elif gain < 0 and step.at.point is not current.point and not model.has_smooth_parts:

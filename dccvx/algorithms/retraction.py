@@ -1,12 +1,16 @@
 """Step 2a of Algorithms 1 and 2: back to the feasible set, along the segment to x°."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.optimize import brentq
 
+from dccvx.algorithms.step import Step
 from dccvx.arrays import EPS
 from dccvx.model.model import Model
 from dccvx.model.point import Point
 from dccvx.model.smooth import Smooth
+from dccvx.subproblems.interface import Solver, SubproblemFailed
 
 
 def retract(model: Model, u: Point, interior: Point | None, base: Point | None = None) -> Point:
@@ -27,6 +31,27 @@ def retract(model: Model, u: Point, interior: Point | None, base: Point | None =
             return x
         tau += nudge
     return interior
+
+
+def aimed_inside(model: Model, solver: Solver, step: Step, allowed: float = 0.0) -> Step:
+    """Tighten the rows until u itself is feasible, to within the `allowed` relative violation.
+
+    This mends a near miss where a retraction would fill in zeros, or where there is no x°.
+    """
+    for attempt in range(8 if solver.exact else 2):
+        values = model.row_values(step.u)
+        if (values <= 0).all() or (
+            values <= allowed * (sizes := model.row_magnitudes(step.u))
+        ).all():
+            break
+        margin = 1.2 * np.maximum(values, 0.0) + 4.0**attempt * EPS * sizes
+        tighter = replace(step.subproblem, values=step.subproblem.values + margin)
+        try:
+            solution = solver.solve(tighter)
+        except SubproblemFailed:  # the rows leave no room
+            break
+        step = Step(step.at, tighter, solution, Point(solution.x))
+    return step
 
 
 def _holds(g: Smooth, x: Point) -> bool:

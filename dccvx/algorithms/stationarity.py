@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dccvx.algorithms.retraction import retract
+from dccvx.algorithms.retraction import aimed_inside, retract
 from dccvx.algorithms.step import Iterate, Step
 from dccvx.arrays import EPS, TINY, Array, peak
 from dccvx.model.linearisation import Linearisation, linearise
@@ -83,7 +83,7 @@ class Certifier:
         self.latest = estimated = estimate(self.model, step)
         if not estimated <= self.threshold:
             return None
-        step = self._aimed_inside(step)
+        step = aimed_inside(self.model, self.solver, step)
         final = Iterate.at(self.model, step.u, step)
         self.latest = residual(self.model, step, exact=True)
         if self.latest > self.tol:
@@ -93,19 +93,6 @@ class Certifier:
             self.threshold *= 0.5
             return None
         return self._critical(final)
-
-    def _aimed_inside(self, step: Step) -> Step:
-        """Tighten the rows until u itself is feasible: a retraction would fill in its zeros."""
-        for attempt in range(8):
-            values = self.model.constraint_values(step.u)
-            if (values <= 0).all():
-                break
-            sizes = self.model.row_magnitudes(step.u)
-            margin = 1.2 * np.maximum(values, 0.0) + 4.0**attempt * EPS * sizes
-            tighter = replace(step.subproblem, values=step.subproblem.values + margin)
-            solution = self.solver.solve(tighter)
-            step = Step(step.at, tighter, solution, Point(solution.x))
-        return step
 
     def _after_conic(self, step: Step, current: Iterate, monotone: bool) -> Iterate | None:
         model = self.model

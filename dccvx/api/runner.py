@@ -111,13 +111,13 @@ class Runner:
         elif values is None:
             values = np.full(model.size, np.nan)
         start = first_point(model, solver, values, interior, rng)
-        yield from iterates(self.method, model, solver, start, rng)
+        yield from iterates(self.method, model, solver, start, rng, draw)
 
     def _solver(self, plan: Plan, clock: Clock) -> Solver:
         if isinstance(plan.solver_parts, ProxParts):
             return ProxSolver(plan.solver_parts, clock)
         settings = dict(self.options.solver_opts or {})
-        return ConicSolver(plan.solver_parts, self.options.solver, settings, clock)
+        return ConicSolver(plan.solver_parts, plan.model.units, self.options.solver, settings, clock)
 
     def _interior(self, plan: Plan, solver: Solver) -> Point:
         if id(plan) not in self._interiors:

@@ -24,7 +24,9 @@ class Subtracted(Function, Protocol):
 
 
 class ConvexSet(Protocol):
-    box: Box  # bounds on single coordinates that the set implies
+    @property
+    def box(self) -> Box:
+        """The bounds on single coordinates that the set implies."""
 
     def violation(self, x: Array) -> float:
         """Relative to the size of the violated constraint."""

@@ -14,6 +14,8 @@ class Point:
         """(1 - t) self + t other. A negative t extrapolates."""
         if t == 0:
             return self
+        if 0.5 < t <= 1:  # from the nearer end, or a far-off self would cancel the other away
+            return other.towards(self, 1.0 - t)
         shared = {
             key: r + t * (other.residuals[key] - r)
             for key, r in self.residuals.items()

@@ -43,7 +43,7 @@ class Smooth:
         return self
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Fit:
     """loss(operator x + offset)."""
 
@@ -61,6 +61,9 @@ class Fit:
 
     def excess(self, at: Point, base: Point) -> float:
         r, r0 = self.residual(at), self.residual(base)
+        if isinstance(self.loss, RadialLoss):
+            # The majorant's: a step that jumps clean across a robust loss's well shows none.
+            return float(self.loss.majorant_weights(r0) @ squared(r - r0))
         before, slope, change = self.loss.value(r0), self.loss.gradient(r0), r - r0
         excess = self.loss.value(r) - before - inner(slope, change)
         if not abs(excess) < 1e4 * EPS * abs(before):
@@ -69,7 +72,7 @@ class Fit:
         return 0.5 * inner(self.loss.gradient(r) - slope, change)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Composite(Smooth):
     """A sum of fits, plus <linear, x> + constant."""
 
@@ -130,7 +133,7 @@ class Composite(Smooth):
         return replace(self, terms=terms)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Scaled(Smooth):
     """factors * base + shift, entry by entry, with positive factors."""
 

@@ -74,10 +74,12 @@ class Dual:
     def _step_length(self, shifts: Array, direction: Array, gradient: Array) -> float:
         falling = (direction < 0) & ~self.free
         longest = float(np.min(-shifts[falling] / direction[falling], initial=1.0))
-        if (spending := self.budget @ direction) > 1e-12 * (self.budget @ np.abs(direction)):
+        if (spending := self.budget @ direction) > 16 * EPS * max(
+            1.0, self.budget @ np.abs(direction)
+        ):
             longest = min(longest, max(1.0 - self.budget @ shifts, 0.0) / spending)
         start, way = self.target - shifts @ self.rows, direction @ self.rows
-        level, initial = direction @ self.limits, direction @ gradient
+        level, initial = direction @ self.limits, float(direction @ gradient)
 
         def slope(t: float) -> tuple[float, float]:
             x = self.prox(start - t * way)
@@ -97,4 +99,5 @@ def _bounded_newton(curvature: Array, gradient: Array, lower: Array) -> Array:
     gradient = np.where(lower == 0, np.maximum(gradient, -1e3 * size), gradient)
     right = (gradient @ vectors) / (roots * size)
     bounds = (lower / size, np.inf)
-    return size * lsq_linear(roots[:, None] * vectors.T, right, bounds, "bvls", tol=1e-14).x
+    found = lsq_linear(roots[:, None] * vectors.T, right, bounds, "bvls", tol=1e-14)
+    return np.maximum(size * found.x, lower)

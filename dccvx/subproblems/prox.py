@@ -104,4 +104,5 @@ class ProxSolver:
     def _normal(self, x: Array, pull: Array) -> Array:
         """The part of `pull` that P1 cannot balance: how x would move without the sets."""
         t = 1e-7 * (peak(x) or 1.0) / (peak(pull) or 1.0)
-        return (self.parts.bare_penalty.prox(x + t * pull, t) - x) / t
+        # At zero, sign constraints may take it all: P1 has the subgradient 0 there.
+        return np.where(x == 0, pull, (self.parts.bare_penalty.prox(x + t * pull, t) - x) / t)

@@ -1,5 +1,6 @@
 """x^0: the user's values repaired, or a guess that suits the model."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice
 
@@ -19,8 +20,7 @@ from dccvx.model.point import Point
 from dccvx.model.smooth import Composite
 from dccvx.subproblems.interface import Solver, Subproblem
 
-PENALTY_STEPS = 500
-PENALTY_TRIES = 4  # all but the first begin at random points
+PENALTY_STEPS = 300
 EQUALITY_STEPS = 5000
 
 
@@ -69,19 +69,29 @@ def _default_guess(
 
 
 def into_nonconvex_set(
-    model: Model, solver: Solver, start: Start, tol: float, rng: np.random.Generator
+    model: Model,
+    solver: Solver,
+    start: Start,
+    tol: float,
+    rng: np.random.Generator,
+    prices: Sequence[float],
 ) -> Start:
-    """The penalty phase, as far as its first feasible point."""
+    """The penalty phase, as far as its first feasible point: one try for each first price.
+
+    Two tries begin at the start, and any others at random points.
+    """
     failure = NoFeasiblePoint(f"the penalty phase found no feasible point in {PENALTY_STEPS} steps")
-    for _ in range(PENALTY_TRIES):
+    for attempt, price in enumerate(prices):
+        if attempt >= 2:
+            point = project(model, solver, random_point(model, rng))
+            start = Start(point, point)
         try:
-            for iterate in islice(penalty_method(model, solver, start, tol, rng), PENALTY_STEPS):
+            steps = penalty_method(model, solver, start, tol, rng, price)
+            for iterate in islice(steps, PENALTY_STEPS):
                 if iterate.violation <= model.feasibility:
                     return Start(iterate.point, iterate.point)
         except NoFeasiblePoint as error:
             failure = error
-        point = project(model, solver, random_point(model, rng))
-        start = Start(point, point)
     raise failure
 
 

@@ -19,17 +19,19 @@ from dccvx.model.point import Point
 from dccvx.model.smooth import Fit
 
 _FAR = 1024.0
+_MOST_TERMS = 20  # read from one sum
 
 
 def typical_length(layout: Layout, box: Box, fits: Sequence[Fit], roots: Sequence[Any]) -> float:
     """The size of x at which terms in x match the constants beside them: the lower median."""
     hints = [hint for fit in fits if (hint := _hint_of_fit(fit, layout))]
     if not hints:
-        hints = _hints_of_trees(layout, roots)
+        hints, weaker = _hints_of_trees(layout, roots)
         for slot in layout.slots:
             for bound in (box.lower[slot.span], box.upper[slot.span]):
                 telling = np.abs(bound[np.isfinite(bound) & (bound != 0)])
                 hints += [float(np.median(telling))] if telling.size else []
+        hints = hints or weaker
     if not hints:
         return peak(np.nan_to_num(current_values(layout))) or 1.0
     ordered = sorted(hints)
@@ -45,22 +47,31 @@ def _hint_of_fit(fit: Fit, layout: Layout) -> float | None:
     return float(size / gain) if size and gain else None
 
 
-def _hints_of_trees(layout: Layout, roots: Sequence[Any]) -> list[float]:
-    if not roots:
-        return []
+def _hints_of_trees(layout: Layout, roots: Sequence[Any]) -> tuple[list[float], list[float]]:
+    """For each sum, the size of x at which its terms of least and greatest degree are equal.
+
+    Sums with a constant term come first; the others are weaker evidence.
+    """
     tape, probe = Tape(layout, *roots), _direction(layout)
-    at_zero, near, far = (tape.forward(t * probe, strict=False) for t in (0.0, 1.0, _FAR))
-    hints = []
-    for k, node in enumerate(tape.nodes):
+    passes = [tape.forward(t * probe, strict=False) for t in (0.0, 1.0, _FAR)]
+    with_constant, without = [], []
+    for node in tape.nodes:
         if not isinstance(node, AddExpression):
             continue
-        varying = [tape.position[id(a)] for a in node.args if not isinstance(a, cp.Constant)]
-        if not peak(at_zero[k]) > 0 or not all(peak(at_zero[j]) == 0 for j in varying):
-            continue
-        first, second = (max(peak(values[j]) for j in varying) for values in (near, far))
-        if 0 < first < second < np.inf and (degree := np.log(second / first) / np.log(_FAR)) > 0.3:
-            hints.append(float((peak(at_zero[k]) / first) ** (1 / degree)))
-    return hints
+        terms = []  # (degree, size at the probe)
+        for arg in node.args[:_MOST_TERMS] + node.args[_MOST_TERMS:][-1:]:
+            zero, near, far = (peak(values[tape.position[id(arg)]]) for values in passes)
+            if near > 0 and 0 < far < np.inf and (zero == 0 or zero == near == far):
+                terms.append((round(float(np.log(far / near) / np.log(_FAR)), 1), near))
+            elif near != 0:  # not a power of x
+                break
+        else:
+            if len({degree for degree, _ in terms}) > 1:
+                low, low_size = max(terms, key=lambda term: (-term[0], term[1]))
+                high, high_size = max(terms)
+                hint = float((low_size / high_size) ** (1 / (high - low)))
+                (with_constant if low == 0 else without).append(hint)
+    return with_constant, without
 
 
 def _direction(layout: Layout) -> Array:

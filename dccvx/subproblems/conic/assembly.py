@@ -22,7 +22,7 @@ class Assembled:
     added: slice  # the new rows: the subproblem's own, then the signs of their slacks
 
 
-def assemble(program: ConeProgram, s: Subproblem) -> Assembled:
+def assemble(program: ConeProgram, s: Subproblem, typical_cost: float) -> Assembled:
     base, n = program.data, s.center.size
     height, width = base.A.shape
     x_columns, x_scales = program.columns[:n], program.scales[:n]
@@ -46,7 +46,7 @@ def assemble(program: ConeProgram, s: Subproblem) -> Assembled:
     # A steep slope against a bound says nothing about the size of the objective.
     felt = np.concatenate([linear[:n] * origin[x_columns], linear[n:]])
     cost = max(s.weight * max(peak(base.q), peak(base.P.data)), peak(felt), 1e-6 * peak(linear))
-    cost = max(cost, 1e-3 * peak(proximal), 1e-6 * peak(slack_costs)) or 1.0
+    cost = max(cost, 1e-3 * peak(proximal), 1e-6 * peak(slack_costs)) or typical_cost
     q[program.columns] += linear
 
     first = base.cones.zero + base.cones.nonneg

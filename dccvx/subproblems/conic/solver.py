@@ -8,6 +8,7 @@ from cvxpy.error import SolverError
 
 from dccvx.arrays import Array, peak
 from dccvx.model.clock import Clock
+from dccvx.model.model import Units
 from dccvx.subproblems.conic import backends
 from dccvx.subproblems.conic.assembly import assemble
 from dccvx.subproblems.conic.program import Compiler, ConeData, ConeProgram, ConeSolution
@@ -45,9 +46,10 @@ class ConicSolver:
     exact = False
 
     def __init__(
-        self, compiler: Compiler, name: str, options: dict[str, Any], clock: Clock
+        self, compiler: Compiler, units: Units, name: str, options: dict[str, Any], clock: Clock
     ) -> None:
         self.compiler, self.name, self.options, self.clock = compiler, name, options, clock
+        self.units = units
         self._program: ConeProgram | None = None
         self._checked = np.zeros(0)  # the latest point known to suit the program
         self._centre: Array | None = None
@@ -87,7 +89,7 @@ class ConicSolver:
         raise SubproblemFailed("the subproblem's solution lies outside the model's domain")
 
     def _solve_on(self, program: ConeProgram, subproblem: Subproblem) -> Solution:
-        assembled = assemble(program, subproblem)
+        assembled = assemble(program, subproblem, self.units.slope * self.units.length)
         found = self._with_retries(assembled.data)
         n, cost = subproblem.center.size, assembled.cost
         z = assembled.origin + found.primal[: assembled.origin.size]
