@@ -71,7 +71,8 @@ def describe(planner: Planner, options: Options) -> Analysis:
     offset = constant(objective.constant) if objective.constant else None
     p1, p2 = total([sum_of(objective.convex + bent), offset]), sum_of(subtracted)
     return Analysis(
-        *(constant(0.0) if part is None else unlifted(part) for part in (p1, p2)),
+        p1=constant(0.0) if p1 is None else unlifted(p1),
+        p2=constant(0.0) if p2 is None else unlifted(p2),
         constraints=tuple(c.written for c in plan.constraints),
         roles=tuple(str(role) for role in plan.roles),
         path=plan.path,

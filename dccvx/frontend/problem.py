@@ -24,5 +24,12 @@ class DCProblem(cp.Problem):  # type: ignore[misc]
         linearised, self.C = list(constraints), list(C)
         super().__init__(cp.Minimize(self.p1 - self.p2), linearised + self.C)
 
+    def copy(self, args: Any = None, id_objects: Any = None) -> cp.Problem:
+        """CVXPY copies with new arguments to get another problem, whose split is not declared."""
+        if args is not None:
+            return cp.Problem(*args)
+        declared = len(self.constraints) - len(self.C)
+        return DCProblem(self.p1, self.p2, self.constraints[:declared], self.C)
+
     def solve(self, *args: Any, **options: Any) -> Any:
         return super().solve(*args, **{"method": "fpa_retract"} | options)

@@ -53,7 +53,7 @@ class _Text(NamedTuple):
 def shown(node: Any, limit: int = 160) -> str:
     """An expression or constraint on one line of about `limit` characters at most."""
     node = getattr(node, "written_as", node)
-    for room in (limit, limit // 2, limit // 4):
+    for room in (2 * limit, limit, limit // 2, limit // 4):
         if len(text := _Printer(room).text(node)) <= limit:
             return text
     return f"{text[: limit * 2 // 3]} ... {text[-limit // 4 :]}"
@@ -76,6 +76,7 @@ class _Printer:
             found = _Text("...")
         else:
             self.depth += 1
+            self.room -= len(", ...)")  # what closing this node may take
             found = self._relation(node) or self._operation(node) or _Text(self._call(node))
             self.depth -= 1
         self.room = before - len(found.text)
@@ -134,6 +135,7 @@ class _Printer:
 
     def _call(self, node: Any) -> str:
         name, args, options = _spelling(node)
+        self.room -= len(name)
         listed = self._listed(args)
         if name in ("hstack", "vstack", "concatenate"):
             listed = f"[{listed}]"

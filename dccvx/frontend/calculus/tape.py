@@ -17,7 +17,8 @@ from dccvx.frontend.calculus.rules import OutsideDomain, Rule, rule_for
 
 
 def children(node: Any) -> Sequence[Any]:
-    return [node.definition] if isinstance(node, Lifted) else node.args
+    # isinstance is slow on CVXPY's abstract classes, and every walk comes through here.
+    return [node.definition] if type(node) is Lifted else node.args
 
 
 def walk(*roots: Any, through_lifted: bool = True) -> Iterator[Any]:
@@ -31,8 +32,8 @@ def walk(*roots: Any, through_lifted: bool = True) -> Iterator[Any]:
         elif id(node) not in seen:
             seen.add(id(node))
             stack.append((node, True))
-            below = children(node) if through_lifted else node.args
-            stack.extend((child, False) for child in reversed(below))
+            for child in reversed(children(node) if through_lifted else node.args):
+                stack.append((child, False))
 
 
 class Tape:

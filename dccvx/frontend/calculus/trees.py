@@ -40,7 +40,7 @@ def with_args(node: Any, args: Sequence[Any]) -> Any:
     clone.__dict__ = {
         name: value
         for name, value in vars(node).items()
-        if "__cache__" not in name and not name.startswith("_lazy")
+        if "__cache__" not in name and not name.startswith(("_lazy", "written_as"))
     }
     clone.args, clone.id = list(args), get_id()
     return clone
@@ -58,6 +58,17 @@ def keeping(node: Any, args: Sequence[Any]) -> Any:
     """The node itself if these are its arguments, otherwise a copy on them."""
     same_args = all(new is old for new, old in zip(args, node.args, strict=True))
     return node if same_args else with_args(node, args)
+
+
+def folded(root: Any) -> Any:
+    """The tree with one Constant for each constant subtree: CVXPY's operators promote numbers."""
+
+    def change(node: Any, args: list[Any]) -> Any:
+        node = keeping(node, args)
+        fixed = args and all(isinstance(arg, cp.Constant) for arg in args)
+        return constant(np.reshape(dense(constant(node.value)), node.shape)) if fixed else node
+
+    return rebuilt(root, change, {})
 
 
 def unlifted(root: Any) -> Any:
@@ -81,7 +92,7 @@ def total(parts: Sequence[Any], shape: tuple[int, ...] = ()) -> Any:
 
 
 def holds(root: Any, kind: type) -> bool:
-    return root is not None and any(isinstance(node, kind) for node in walk(root))
+    return root is not None and any(issubclass(t, kind) for t in set(map(type, walk(root))))
 
 
 def data_size(*roots: Any) -> int:

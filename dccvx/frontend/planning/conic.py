@@ -41,7 +41,9 @@ def conic_plan(
     """The two tests choose among smooth parts. Those that hold an operator have no choice."""
     layout, objective, constraints = reading.layout, reading.objective, reading.constraints
     roles = [_role(c, linearise) for c in constraints]
-    smooth, convex, concave = [], [], []
+    smooth: list[Term] = []
+    convex: list[Term] = []
+    concave: list[Term] = []
     for side, terms in ((convex, objective.convex), (concave, objective.concave)):
         for term in terms:
             wanted = holds(term.node, Apply) or (not term.node.is_affine() and linearise_loss(term))

@@ -47,7 +47,8 @@ class NonconvexRows:
     ) -> None:
         self.length, self.size = length, layout.size
         self.rows = [Traced(row, layout, lifts) for rows in constraints for row in rows]
-        opposite, first = [], 0
+        opposite: list[Array] = []
+        first = 0
         for rows in constraints:
             own = first + np.arange(rows[0].size)
             opposite += [own + own.size, own] if len(rows) == 2 else [np.full(own.size, -1)]

@@ -50,7 +50,7 @@ class Plan:
                     smooth : (smooth := smooth + constraint.smooth.size)
                 ]
             elif role in (Role.MAJORISED, Role.PENALISED):
-                size = constraint.written.size
+                size = constraint.halves[0].size
                 rows = solution.multipliers[nonconvex:][: size * len(constraint.halves)]
                 found[k] = rows[:size] - rows[size:] if role is Role.PENALISED else rows
                 nonconvex += rows.size

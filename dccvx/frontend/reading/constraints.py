@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import cvxpy as cp
 import numpy as np
+import scipy.sparse as sp
 from cvxpy.constraints import Equality, Inequality, NonNeg, NonPos, Zero
 from cvxpy.constraints.cones import Cone
 
@@ -61,7 +62,7 @@ class Constraint:
         if self.kept is None:
             return value.reshape(self.written.shape, order="F")[()]
         dual = np.zeros(self.written.shape)
-        dual[self.kept] = value
+        dual[self.kept] = np.ravel(value)
         return dual
 
 
@@ -101,16 +102,20 @@ def read_constraint(
 
 
 def _difference(written: Any, freeze: Freezer) -> tuple[Any, Array | None]:
-    """Left minus right. An infinite bound on an affine side just drops its entry."""
+    """Left minus right, without the entries whose bound is infinite."""
     if isinstance(written, Inequality):
         for side, vacuous in enumerate((-np.inf, np.inf)):
             bound, other = written.args[side], written.args[1 - side]
-            value = bound.value if bound.is_constant() and other.is_affine() else None
-            if isinstance(value, np.ndarray) and other.shape == written.shape and other.ndim:
-                kept = np.broadcast_to(value != vacuous, other.shape)
-                if kept.any() and not kept.all():
-                    gap = other[kept] - np.broadcast_to(value, other.shape)[kept]
-                    return freeze(gap if side else -gap), kept
+            value = bound.value if bound.is_constant() else None
+            if value is None or sp.issparse(value) or not np.any(value == vacuous):
+                continue
+            value = np.broadcast_to(value, written.shape)
+            kept = np.asarray(value != vacuous)
+            if not kept.any():
+                return constant(-1.0), kept
+            spread = other if other.shape == kept.shape else other + np.zeros(kept.shape)
+            gap = spread[kept] - value[kept]
+            return freeze(gap if side else -gap), kept
     return freeze(-written.expr if isinstance(written, NonNeg) else written.expr), None
 
 

@@ -31,7 +31,8 @@ def read_objective(problem: cp.Problem, freeze: Freezer) -> Objective:
     sense = -1.0 if isinstance(problem.objective, cp.Maximize) else 1.0
     if isinstance(problem, DCProblem):
         p1, p2 = _declared(problem.p1, "p1", freeze), _declared(problem.p2, "p2", freeze)
-        parts = Split(p1.convex, total([p1.concave, p2.negated().concave]))
+        minus = p2.negated()  # its convex part is affine
+        parts = Split(total([p1.convex, minus.convex]), total([p1.concave, minus.concave]))
     else:
         frozen = freeze(problem.objective.expr)
         parts = split(frozen if sense > 0 else -frozen)

@@ -102,15 +102,18 @@ def terms_of(expression: Any) -> tuple[list[Term], float]:
             continue
         elif isinstance(node, cp.norm1) and _is_nonneg_convex(node.args[0]):
             stack.append((summed_back(node, weights), node.args[0]))
-        elif isinstance(node, AddExpression) or (
-            isinstance(node, AffAtom) and not node.is_affine()
-        ):
-            stack.extend(reversed(_pushed_down(node, weights)))
-        elif (core := peel(node)[2]) is not node and not core.is_complex():
+        elif _passes_weights(node):
             stack.extend(reversed(_pushed_down(node, weights)))
         else:
             terms.append(Term(weights, node))
     return terms, offset
+
+
+def _passes_weights(node: Any) -> bool:
+    if isinstance(node, AddExpression) or (isinstance(node, AffAtom) and not node.is_affine()):
+        return True
+    core = peel(node)[2]
+    return core is not node and not core.is_complex()
 
 
 def _pushed_down(node: Any, weights: Array) -> list[tuple[Array, Any]]:

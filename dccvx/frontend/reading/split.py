@@ -14,7 +14,16 @@ from cvxpy.atoms.affine.wraps import Wrap
 from dccvx.frontend.calculus.lifted import Lifted
 from dccvx.frontend.calculus.printing import shown
 from dccvx.frontend.calculus.tape import walk
-from dccvx.frontend.calculus.trees import constant, dense, holds, same, total, unlifted, with_args
+from dccvx.frontend.calculus.trees import (
+    constant,
+    dense,
+    folded,
+    holds,
+    same,
+    total,
+    unlifted,
+    with_args,
+)
 from dccvx.frontend.errors import DCError
 from dccvx.frontend.reading.domains import edge_is_out_of_reach
 from dccvx.frontend.reading.shapes import PRODUCTS, peel
@@ -29,13 +38,17 @@ class Split(NamedTuple):
     convex: Any
     concave: Any
 
+    @property
+    def size(self) -> int:
+        return int((self.concave if self.convex is None else self.convex).size)
+
     def negated(self) -> "Split":
         return Split(*(None if part is None else -part for part in reversed(self)))
 
 
 def split(expression: cp.Expression) -> Split:
     parts = _split(expression)
-    for node in walk(parts.convex) if parts.convex is not None else ():
+    for node in walk(parts.convex) if holds(parts.convex, Lifted) else ():
         if not isinstance(node, AffAtom) and any(holds(arg, Lifted) for arg in node.args):
             raise _refused(
                 unlifted(node),
@@ -50,11 +63,13 @@ def _split(node: Any) -> Split:
         return Split(node, None)
     if node.is_concave():
         return Split(None, node)
-    convex, concave = (_folded(part) for part in _by_kind(node))
+    convex, concave = (_unless_zero(part) for part in _by_kind(node))
+    if not isinstance(node, AddExpression):  # a sum's terms are folded already
+        convex, concave = (None if part is None else folded(part) for part in (convex, concave))
     return Split(constant(np.zeros(node.shape)) if convex is concave else convex, concave)
 
 
-def _folded(part: Any) -> Any:
+def _unless_zero(part: Any) -> Any:
     """Splitting leaves atoms on constants behind, and zeros that stand for nothing."""
     if part is None or not part.is_constant():
         return part
@@ -197,9 +212,8 @@ def _lifted(node: Any) -> Split:
         inner = arg if parts.concave is None or arg.is_concave() else total(parts, arg.shape)
         with_the_atom = node.is_incr(k) if concave else node.is_decr(k)
         against_it = node.is_decr(k) if concave else node.is_incr(k)
-        if inner.is_affine() or (inner.is_concave() and with_the_atom):
-            args.append(inner)
-        elif inner.is_convex() and against_it:
+        composes = (inner.is_concave() and with_the_atom) or (inner.is_convex() and against_it)
+        if inner.is_affine() or composes:
             args.append(inner)
         elif holds(inner, Lifted):
             raise _refused(node, _NEW_VARIABLE)
