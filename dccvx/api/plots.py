@@ -1,5 +1,6 @@
 """Plots of results. Each draws on the given Axes, or on a new figure, and returns the Axes."""
 
+from itertools import cycle
 from typing import Any
 
 import cvxpy as cp
@@ -40,13 +41,15 @@ def plot_convergence(
         if isinstance(source, Comparison)
         else [(None, source)]
     )
-    for label, result in curves:
+    # Methods often take the very same steps, and one solid line would hide the others.
+    for (label, result), style in zip(curves, cycle(("-", "--", "-.", ":", (0, (1, 4))))):
         values = getattr(result.history, "objective" if quantity == "gap" else quantity)
         if quantity == "gap" and values.size:
             values = np.abs(values - values[-1]) / (abs(values[-1]) or 1.0)
+            values[-1] = np.nan  # zero by definition: it would draw a cliff
         if quantity != "objective":
             values = np.where(np.isfinite(values), np.maximum(values, 1e-16), np.nan)
-        ax.plot(values, label=label, marker="." if values.size < 30 else None)
+        ax.plot(values, label=label, linestyle=style, marker="." if values.size < 30 else None)
     ax.set(xlabel="iteration", ylabel=_QUANTITIES[quantity])
     ax.set_yscale("linear" if quantity == "objective" else "log")
     ax.xaxis.get_major_locator().set_params(integer=True)
