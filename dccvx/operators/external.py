@@ -1,5 +1,6 @@
 """SciPy, PyLops and Dask operators behind one interface, checked by a dot test."""
 
+import uuid
 from typing import Any
 
 import numpy as np
@@ -60,30 +61,36 @@ class DaskMatrix(MatrixFree):
     """A Dask array. On a cluster its blocks stay on the workers and only vectors travel."""
 
     def __init__(self, source: Any) -> None:
+        if np.isnan(source.shape).any():
+            raise ValueError("The Dask array's shape is unknown. Call its compute_chunk_sizes().")
         super().__init__(source.persist() if _has_client() else source)
 
     def _product(self, v: Array, adjoint: bool) -> Any:
-        import dask.array as da
+        """One task for each block. Array operations would take twice as long to schedule."""
+        from dask.base import get_scheduler
 
-        along = 0 if adjoint else 1
-        pieces = da.from_array(v, chunks=(self.source.chunks[along],), name=False)
-        partial = da.blockwise(
-            _block_product,
-            "ij",
-            self.source,
-            "ij",
-            pieces,
-            "ij"[along],
-            adjoint=adjoint,
-            adjust_chunks={"ij"[along]: 1},
-            align_arrays=False,
-            meta=np.empty((0, 0), v.dtype),
-        )
-        return partial.compute(optimize_graph=False).sum(axis=along)
+        along, name = 0 if adjoint else 1, f"dccvx-product-{uuid.uuid4().hex}"
+        pieces = np.split(v, np.cumsum(self.source.chunks[along])[:-1])
+        multiply = _adjoint_product if adjoint else _forward_product
+        places = list(np.ndindex(self.source.numblocks))
+        tasks = {
+            (name, *place): (multiply, (self.source.name, *place), pieces[place[along]])
+            for place in places
+        }
+        run = get_scheduler(collections=[self.source])
+        parts = run({**self.source.__dask_graph__(), **tasks}, list(tasks))
+        sums: list[Any] = [0.0] * self.source.numblocks[1 - along]
+        for place, part in zip(places, parts, strict=True):
+            sums[place[1 - along]] += part
+        return np.concatenate(sums)
 
 
-def _block_product(block: Any, piece: Array, adjoint: bool) -> Array:
-    return (block.T @ piece.conj()).conj()[None, :] if adjoint else (block @ piece)[:, None]
+def _forward_product(block: Any, piece: Array) -> Array:
+    return block @ piece
+
+
+def _adjoint_product(block: Any, piece: Array) -> Array:
+    return (block.T @ piece.conj()).conj()
 
 
 def _has_client() -> bool:
