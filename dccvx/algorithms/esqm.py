@@ -29,7 +29,7 @@ def esqm(model: Model, solver: Solver, start: Start, tol: float, delta: float) -
         yield current
         beta = beta_unit / penalty
         price = 1.0 / (beta * g_unit)
-        step = take_step(solver, linearise(model, current.point), beta, price=price)
+        step = take_step(model, solver, linearise(model, current.point), beta, price=price)
         if final := certifier.certify(step, current, monotone=False):
             yield final
             return

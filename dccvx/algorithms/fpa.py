@@ -47,7 +47,7 @@ class LineSearch:
     def from_point(self, current: Iterate, at: Linearisation) -> Iterate | None:
         beta = self.first_beta
         while beta > SMALLEST_STEP * self.unit:
-            step = take_step(self.solver, at, beta)
+            step = take_step(self.model, self.solver, at, beta)
             if self.model.nonconvex is not None:
                 step = aimed_inside(self.model, self.solver, step, self.model.feasibility)
             retracted = retract(self.model, step.u, self.interior, base=current.point)

@@ -54,7 +54,7 @@ def _escape(
         beta = step.beta
         for _ in range(12 if model.has_smooth_parts else 1):
             try:
-                trial = take_step(solver, at, beta, price=step.subproblem.price)
+                trial = take_step(model, solver, at, beta, price=step.subproblem.price)
             except SubproblemFailed:
                 break
             point = retract(model, trial.u, start.interior)

@@ -73,14 +73,14 @@ class Momentum:
         """Accept beta when the proximal term covers what the linearisations missed."""
         if math.isinf(self.beta):
             try:
-                return take_step(self.solver, at, self.beta, weight, price)
+                return take_step(model, self.solver, at, self.beta, weight, price)
             except (SubproblemInfeasible, SubproblemUnbounded):
                 raise
             except SubproblemFailed:  # a proximal term makes it better conditioned
-                return take_step(self.solver, at, 100 * model.units.step, weight, price)
+                return take_step(model, self.solver, at, 100 * model.units.step, weight, price)
         failed_beta, failed_ratio, damped = self.beta, math.inf, False
         for _ in range(MAX_CUTS):
-            step = take_step(self.solver, at, self.beta, weight, price, rough)
+            step = take_step(model, self.solver, at, self.beta, weight, price, rough)
             # A multiplier that has just dropped to zero says little about the curvature.
             recent = 0.0 if damped else 0.5 * self._multipliers
             multipliers = np.maximum(step.smooth_multipliers, recent)

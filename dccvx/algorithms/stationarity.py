@@ -42,6 +42,8 @@ def residual(model: Model, step: Step, exact: bool) -> float:
     The subproblem's optimality condition supplies an element of dP1(u) + N_C(u). What is left
     of condition (iii) is the change of the linearised slopes, and the proximal term.
     """
+    if step.stopped_short:
+        return np.inf
     n, u, multipliers = model.size, step.u, step.solution.multipliers
     at_u = linearise(model, u)
     before, _ = _forces(step.at, multipliers)

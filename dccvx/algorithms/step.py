@@ -27,6 +27,10 @@ class Step:
         return self.subproblem.beta
 
     @property
+    def stopped_short(self) -> bool:
+        return self.u.x is not self.solution.x
+
+    @property
     def move(self) -> Array:
         return self.u.x - self.at.point.x
 
@@ -41,6 +45,7 @@ class Step:
 
 
 def take_step(
+    model: Model,
     solver: Solver,
     at: Linearisation,
     beta: float,
@@ -52,7 +57,19 @@ def take_step(
         at.point.x, beta, at.slope, at.values, at.jacobian, weight, price, rough
     )
     solution = solver.solve(subproblem)
-    return Step(at, subproblem, solution, Point(solution.x))
+    return Step(at, subproblem, solution, _short_of(model, at, Point(solution.x)))
+
+
+def _short_of(model: Model, at: Linearisation, u: Point) -> Point:
+    """u, or the point on the way there at which a row that was left out would break."""
+    if at.left_out is None or (model.row_values(u)[at.left_out] <= 0).all():
+        return u
+    inside, outside = 0.0, 1.0
+    for _ in range(30):
+        middle = 0.5 * (inside + outside)
+        holds = (model.row_values(at.point.towards(u, middle))[at.left_out] <= 0).all()
+        inside, outside = (middle, outside) if holds else (inside, middle)
+    return at.point.towards(u, inside)
 
 
 def curvature_ratio(model: Model, step: Step, multipliers: Array) -> float:

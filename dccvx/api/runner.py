@@ -19,7 +19,7 @@ from dccvx.api.result import STATUS, History, Outcome, Progress, Result
 from dccvx.api.slater import checked_slater_point
 from dccvx.arrays import Array
 from dccvx.frontend.planning.plan import Plan
-from dccvx.frontend.planning.planner import Planner
+from dccvx.frontend.planning.planner import planned
 from dccvx.frontend.reading.reading import Reading
 from dccvx.model.clock import Clock
 from dccvx.model.point import Point
@@ -30,7 +30,7 @@ from dccvx.subproblems.prox import ProxParts, ProxSolver
 MAX_ITERS = {"prox": 50_000, "cvxpy": 5_000}
 SLOW_STEPS = 3_000  # by then, a small model is too ill-conditioned for first-order steps
 SMALL_DATA = 300_000  # entries that a conic solver takes in about a second
-MOST_DATA = 5_000_000  # entries beyond which there is no falling back
+MOST_DATA = 1_000_000  # entries beyond which there is no falling back
 
 Watcher = Callable[[Progress, Array], bool]  # returns True to stop the run
 
@@ -39,7 +39,7 @@ class Runner:
     def __init__(self, reading: Reading, options: Options, interior: Array | None = None) -> None:
         """`interior` is an earlier x°, which is used again if it still serves."""
         self.reading, self.options, self.method = reading, options, options.algorithm
-        self.planner = Planner(reading, options.subproblem, self.method.printed)
+        self.planner = planned(reading, options.subproblem, self.method.printed)
         self.interior = interior
         self._interiors: dict[int, Point] = {}
         if options.slater_point is not None:
@@ -53,7 +53,8 @@ class Runner:
         watch: Watcher | None = None,
         restart: np.random.SeedSequence | None = None,
     ) -> Outcome:
-        """Start from `values` (NaN where there is none), or for a restart, draw a start near them."""
+        """Start from `values`, NaN where there is none. A restart draws a start of their size."""
+        values = None if values is None else values / self.reading.units
         rng, run = np.random.default_rng(restart or 0), Run()
         tally, plan = self.reading.maps.tally, self.planner.first
         counted, began, fallbacks = tally.products, time.perf_counter(), self._fallbacks()
@@ -117,7 +118,9 @@ class Runner:
         if isinstance(plan.solver_parts, ProxParts):
             return ProxSolver(plan.solver_parts, clock)
         settings = dict(self.options.solver_opts or {})
-        return ConicSolver(plan.solver_parts, plan.model.units, self.options.solver, settings, clock)
+        return ConicSolver(
+            plan.solver_parts, plan.model.units, self.options.solver, settings, clock
+        )
 
     def _interior(self, plan: Plan, solver: Solver) -> Point:
         if id(plan) not in self._interiors:
@@ -134,7 +137,7 @@ class Runner:
                 return False
             objective = float(self._user_objective(plan, iterate.objective))
             progress = Progress(k, objective, iterate.violation, iterate.stationarity)
-            return watch(progress, iterate.point.x)
+            return watch(progress, self.reading.units * iterate.point.x)
 
         return observe
 
@@ -187,4 +190,6 @@ class Runner:
         if final is None:
             return Outcome(verdict, result, None, {}, math.inf)
         merit = final.objective if feasible else math.inf
-        return Outcome(verdict, result, final.point.x, plan.duals(final), merit)
+        return Outcome(
+            verdict, result, self.reading.units * final.point.x, plan.duals(final), merit
+        )

@@ -16,7 +16,7 @@ from dccvx.model.point import Point
 def checked_slater_point(
     reading: Reading, model: Model, values: Mapping[cp.Variable, Any]
 ) -> Point:
-    point = Point(given_point(reading.layout, values))
+    point = Point(given_point(reading.layout, values) / reading.units)
     advice = "Give a strictly feasible point, or leave slater_point out to have one found."
     with np.errstate(all="ignore"):
         for k, constraint in enumerate(reading.constraints):

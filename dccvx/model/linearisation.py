@@ -24,6 +24,7 @@ class Linearisation:
     values: Array
     jacobian: Matrix
     smooth_rows: int
+    left_out: Array | None = None  # marks rows that stand as 0 <= 1
 
     @property
     def slope(self) -> Array:
@@ -58,7 +59,19 @@ def with_tangents_at(model: Model, at: Linearisation, x: Array) -> Linearisation
     if at.smooth_rows:
         values = np.concatenate([at.values[: at.smooth_rows], values])
         jacobian = _stacked([at.jacobian[: at.smooth_rows], jacobian], jacobian.shape[1])
-    return replace(at, xi=xi, values=values, jacobian=jacobian)
+    at = replace(at, xi=xi, values=values, jacobian=jacobian)
+    return _without_slack_rows(model, at) if model.restricted else at
+
+
+def _without_slack_rows(model: Model, at: Linearisation) -> Linearisation:
+    """Near a pole, the tangent of a row with room to spare would allow almost no move."""
+    slack = model.row_values(at.point) <= -0.1 * model.row_magnitudes(at.point)
+    slack &= (model.opposite_rows < 0) & (np.arange(slack.size) >= at.smooth_rows)
+    if not slack.any():
+        return replace(at, left_out=None)
+    jacobian = sp.csr_array(at.jacobian, copy=True)
+    jacobian.data[np.repeat(slack, np.diff(jacobian.indptr))] = 0.0
+    return replace(at, values=np.where(slack, -1.0, at.values), jacobian=jacobian, left_out=slack)
 
 
 def _row(jacobian: Matrix) -> Array:

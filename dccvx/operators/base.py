@@ -21,6 +21,13 @@ class Operator:
     def adjoint(self, w: Array) -> Array:
         raise NotImplementedError
 
+    def column_squares(self, weights: Array, sampled: bool) -> Array | None:
+        """sum_i weights_i |A_ij|^2 for each input j, or None if that is dear to find.
+
+        If `sampled`, an estimate from a few rows will do.
+        """
+        return None
+
     @property
     def can_focus(self) -> bool:
         """Whether `focus` gives anything cheaper."""

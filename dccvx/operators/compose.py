@@ -5,15 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dccvx.arrays import Array
+from dccvx.arrays import Array, squared
 from dccvx.operators.base import Operator
 
 
 class Selection(Operator):
-    """The entries x[index]; if complex, each is x[index] + i x[index + 1]."""
+    """The entries x[index]; if complex, each is x[index] + i x[index + 1]. Times any `scale`."""
 
-    def __init__(self, index: Array, is_complex: bool, size: int) -> None:
-        self.size, self.is_complex = size, is_complex
+    def __init__(
+        self, index: Array, is_complex: bool, size: int, scale: Array | None = None
+    ) -> None:
+        self.size, self.is_complex, self.scale = size, is_complex, scale
         self.index = np.stack([index, index + 1], axis=1).ravel() if is_complex else index
         first, count = int(self.index[0]), self.index.size
         contiguous = np.array_equal(self.index, np.arange(first, first + count))
@@ -21,10 +23,14 @@ class Selection(Operator):
 
     def forward(self, x: Array) -> Array:
         entries = x[self.index] if self._span is None else x[self._span]
-        return entries.view(complex) if self.is_complex else entries
+        entries = entries.view(complex) if self.is_complex else entries
+        return entries if self.scale is None else self.scale * entries
 
     def adjoint(self, w: Array) -> Array:
-        entries = w.astype(complex).view(float) if self.is_complex else w.real
+        w = w if self.scale is None else self.scale.conj() * w
+        return self._scattered(w.astype(complex).view(float) if self.is_complex else w.real)
+
+    def _scattered(self, entries: Array) -> Array:
         if self._span is None:
             return np.bincount(self.index, entries, self.size)
         if entries.size == self.size:
@@ -32,6 +38,10 @@ class Selection(Operator):
         x = np.zeros(self.size)
         x[self._span] = entries
         return x
+
+    def column_squares(self, weights: Array, sampled: bool) -> Array:
+        weights = weights if self.scale is None else weights * squared(self.scale)
+        return self._scattered(np.repeat(weights, 1 + self.is_complex))
 
     def outputs_of(self, active: Array) -> Array:
         """Which outputs read an active input."""
@@ -51,6 +61,10 @@ class Product(Operator):
 
     def adjoint(self, w: Array) -> Array:
         return self.selection.adjoint(self.data.adjoint(w))
+
+    def column_squares(self, weights: Array, sampled: bool) -> Array | None:
+        squares = self.data.column_squares(weights, sampled)
+        return None if squares is None else self.selection.column_squares(squares, sampled)
 
     @property
     def can_focus(self) -> bool:
@@ -76,6 +90,11 @@ class Combination(Operator):
         pairs = zip(self.scales, self.parts, strict=True)
         first, *rest = (part.adjoint(scale.conj() * w) for scale, part in pairs)
         return sum(rest, first)
+
+    def column_squares(self, weights: Array, sampled: bool) -> Array | None:
+        pairs = zip(self.scales, self.parts, strict=True)
+        found = [part.column_squares(weights * squared(scale), sampled) for scale, part in pairs]
+        return None if any(squares is None for squares in found) else np.sum(found, axis=0)
 
     @property
     def can_focus(self) -> bool:

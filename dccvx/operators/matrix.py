@@ -7,6 +7,8 @@ import numpy as np
 from dccvx.arrays import Array, Matrix
 from dccvx.operators.base import Operator, Tally
 
+SAMPLED_ROWS = 48
+
 
 def multiply(matrix: Any, v: Array) -> Array:
     """matrix @ v, without the complex copy that NumPy would make of a real matrix."""
@@ -39,6 +41,15 @@ class MatrixOperator(Operator):
         self.tally.products += 1
         return multiply_adjoint(self.matrix, self._shaped(w)).ravel(order="F")
 
+    def column_squares(self, weights: Array, sampled: bool) -> Array | None:
+        rows = weights.reshape(-1, self.columns, order="F").mean(axis=1)
+        if not isinstance(self.matrix, np.ndarray):
+            return np.tile(abs(self.matrix).power(2).T @ rows, self.columns)
+        stride = max(1, rows.size // SAMPLED_ROWS) if sampled else 1
+        block, rows = self.matrix[::stride], stride * rows[::stride]
+        parts = (block.real, block.imag) if block.dtype.kind == "c" else (block,)
+        return np.tile(sum(np.einsum("i,ij,ij->j", rows, p, p) for p in parts), self.columns)
+
 
 class MatrixFreeOperator(MatrixOperator):
     """The same for a user's operator."""
@@ -50,3 +61,6 @@ class MatrixFreeOperator(MatrixOperator):
     def adjoint(self, w: Array) -> Array:
         self.tally.products += self.columns
         return self.matrix.apply(self._shaped(w), adjoint=True).ravel(order="F")
+
+    def column_squares(self, weights: Array, sampled: bool) -> None:
+        return None

@@ -18,7 +18,7 @@ class LargeMatrix(MatrixOperator):
 
     def __init__(self, matrix: Array, tally: Tally, twin: "LargeMatrix | None" = None) -> None:
         super().__init__(matrix, tally)
-        self._twin = twin  # another use of the same matrix
+        self._copies: list[Array] = [] if twin is None else twin._copies  # at most one, shared
         self.forget()
 
     def forget(self) -> None:
@@ -35,12 +35,13 @@ class LargeMatrix(MatrixOperator):
         self._adjoint = w, super().adjoint(w)
         return self._adjoint[1]
 
-    @cached_property
+    @property
     def single(self) -> Array:
-        if self._twin is not None:
-            return self._twin.single
-        with np.errstate(over="ignore"):
-            return self.matrix.astype(np.complex64 if self.matrix.dtype.kind == "c" else np.float32)
+        if not self._copies:
+            kind = np.complex64 if self.matrix.dtype.kind == "c" else np.float32
+            with np.errstate(over="ignore"):
+                self._copies.append(self.matrix.astype(kind))
+        return self._copies[0]
 
     @cached_property
     def can_focus(self) -> bool:  # type: ignore[override]

@@ -10,14 +10,14 @@ from dataclasses import replace
 import numpy as np
 
 from dccvx.algorithms.momentum import Momentum
-from dccvx.algorithms.step import Start
+from dccvx.algorithms.step import Start, Step
 from dccvx.model.model import Model
 from dccvx.model.point import Point
 from dccvx.model.smooth import Composite
 from dccvx.subproblems.interface import Solver
 
 CUT = 0.93
-MAX_STEPS = 300
+MAX_STEPS = 1500
 EQUALITY_DEPTH = 3e-3  # how far the weight falls when there is no bound to reach
 
 
@@ -40,12 +40,25 @@ def continuation(model: Model, solver: Solver, origin: Point) -> Start | None:
     momentum = Momentum(solver, origin, reach)
     for _ in range(MAX_STEPS):
         terms = [replace(f, loss=f.loss.widened(f.residual(momentum.u))) for f in misfit.terms]
-        u = momentum.advance(replace(base, loss=replace(misfit, terms=terms)), weight, rough=True).u
-        if arrived(u, weight, first):
+        step = momentum.advance(replace(base, loss=replace(misfit, terms=terms)), weight, rough=True)
+        if arrived(step.u, weight, first):
             break
-        weight *= CUT if model.p1.value(u.x) > 0 else 0.5
+        weight *= _cut(model, step)
     lead = Point(momentum.u.x)  # without the cheap residuals
     return Start(lead, lead, beta=momentum.beta * weight, weight=weight)
+
+
+def _cut(model: Model, step: Step) -> float:
+    """Fast while the steps keep up with the weight, and slow when they lag, which leaves x dense."""
+    x = step.u.x
+    if not (penalty := model.p1.value(x)) > 0:
+        return 0.5
+    support = np.count_nonzero(x)
+    pull = step.subproblem.weight * penalty / np.abs(x).sum() * np.sqrt(support)
+    lag = np.linalg.norm(step.move) / (step.beta * pull)
+    import os
+    a,b,c=eval(os.environ.get("CUT","0.8,0.2,0.995"))
+    return float(min(a + (1 - a) * lag / b, c))
 
 
 def _misfit(
@@ -59,7 +72,7 @@ def _misfit(
         total = _balanced_sum(broken, origin)
         return total, lambda u, *_: total.value(u)[0] <= 0
     loss = model.loss if isinstance(model.loss, Composite) and model.loss.terms else None
-    return loss, lambda _, w, first: w * CUT <= 1
+    return loss, lambda _, w, first: w <= 1.2
 
 
 def _balanced_sum(constraints: list[Composite], origin: Point) -> Composite:

@@ -65,7 +65,11 @@ def _default_guess(
     weight = 1.0 if model.nonconvex is None else faint_weight(solver)
     relaxed = Subproblem.without_rows(origin, 100 * model.units.step, slope, weight)
     point = Point(solver.solve(relaxed).x)
-    return point if model.p2 is None else off_the_edge(model, solver, point)
+    return (
+        point
+        if model.p2 is None and model.nonconvex is None
+        else off_the_edge(model, solver, point)
+    )
 
 
 def into_nonconvex_set(

@@ -45,7 +45,7 @@ def restart_point(
     best, lowest = draw(), math.inf
     for _ in range(SCREENED):
         try:
-            u = take_step(solver, linearise(model, Point(draw())), math.inf).u
+            u = take_step(model, solver, linearise(model, Point(draw())), math.inf).u
         except SubproblemFailed:
             continue
         if (objective := Iterate.at(model, u).objective) < lowest:

@@ -33,6 +33,13 @@ class Slot:
             entries = np.ascontiguousarray(entries).view(complex)
         return entries.reshape(self.variable.shape, order="F")
 
+    def entry_values(self, per_coordinate: Array) -> Array:
+        """For each entry, the number that its coordinates share."""
+        own = per_coordinate[self.span]
+        if self.basis is not None or (own == own[0]).all():
+            return own[0]
+        return own[:: 1 + self.is_complex].reshape(self.variable.shape, order="F")
+
     def coordinates(self, value: Any) -> Array:
         """The adjoint of `read`, which is also its inverse."""
         entries = np.ravel(value, order="F")

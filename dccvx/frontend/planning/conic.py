@@ -23,6 +23,7 @@ from dccvx.frontend.planning.plan import Plan, Role
 from dccvx.frontend.planning.units import typical_length, with_units
 from dccvx.frontend.reading.constraints import Constraint
 from dccvx.frontend.reading.domains import domain_constraints, restricted_atoms
+from dccvx.frontend.reading.freeze import Freezer
 from dccvx.frontend.reading.reading import Reading
 from dccvx.frontend.reading.shapes import Term, sum_of
 from dccvx.frontend.recognise.penalties import as_penalty
@@ -62,12 +63,12 @@ def conic_plan(
         *restricted_atoms(*tangents),
         *(a for a in restricted if isinstance(a, Power | cp.xexp)),
     ]
-    domains = _domains(unheld, reading)
+    domains = _domains(unheld)
     implied = [
         *domains,
         *(v >> 0 if v.is_psd() else -v >> 0 for v in layout.variables if v.is_psd() or v.is_nsd()),
     ]
-    walls = tightened(reading.box, _bounds_among(_domains(restricted, reading), reading))
+    walls = tightened(reading.box, _bounds_among(_domains(restricted), reading))
     box = tightened(walls, [part for c in constraints for part in c.sets or ()])
     exact = ExactPart(layout, p1, kept, implied, lifts, reading.box, box, walls, restricted)
     _refuse_operators(exact.roots)
@@ -77,9 +78,7 @@ def conic_plan(
         c.smooth for c, r in zip(constraints, roles, strict=True) if c.smooth and r in _LINEARISED
     ]
     fits = [fit for g in (*gs, *([loss] if loss else [])) for fit in g.fits]
-    others = [c.exact for c in constraints if c.kind == "convex" and c.smooth in gs]
-    trees = [*exact.roots, *tangents, *others, *(term.node for term in smooth)]
-    length = typical_length(layout, box, fits, trees)
+    length = typical_length(reading, box, fits)
     model = Model(
         layout.size,
         Scalar(Traced(p1, layout)),
@@ -120,18 +119,15 @@ def _in_normal_form(constraint: Constraint) -> cp.Constraint:
     return constraint.exact == 0 if constraint.kind == "equality" else constraint.exact <= 0
 
 
-def _domains(atoms: Sequence[Any], reading: Reading) -> list[cp.Constraint]:
+def _domains(atoms: Sequence[Any]) -> list[cp.Constraint]:
     found = []
     for atom in {id(atom): atom for atom in atoms}.values():
         for c in domain_constraints(atom):
-            gap = reading.freeze(c.expr)
-            found.append(
-                gap <= 0
-                if isinstance(c, Inequality)
-                else gap >> 0
-                if isinstance(c, PSD)
-                else gap == 0
-            )
+            gap = Freezer()(c.expr)
+            if isinstance(c, PSD):
+                found.append(gap >> 0)
+            else:
+                found.append(gap <= 0 if isinstance(c, Inequality) else gap == 0)
     return found
 
 

@@ -66,12 +66,10 @@ def fast_plan(reading: Reading, printed: bool) -> Plan:
         p1_is_penalty=has_penalty,
     )
     fits = [*model.fits(), *([equality] if equality else [])]
-    trees = [*([] if p2 is None else [p2]), *(c.exact for c in constraints if c.exact is not None)]
-    length = typical_length(layout, box, fits, [*trees, *(term.node for term in smooth)])
+    length = typical_length(reading, box, fits)
     parts = ProxParts(penalty, bare, rows, _set_duals(constraints, in_rows))
-    return Plan(
-        with_units(model, layout, length), parts, constraints, roles, reading.objective.constant
-    )
+    model = with_units(model, layout, length)
+    return Plan(model, parts, constraints, roles, reading.objective.constant, builder.tied(layout))
 
 
 def _check_variables_and_domains(reading: Reading) -> None:

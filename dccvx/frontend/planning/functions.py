@@ -36,7 +36,7 @@ def concave_row(half: Split) -> cp.Expression:
     convex = half.convex
     if convex is not None and not convex.is_affine():
         convex = Lifted(convex)
-    return total([convex, half.concave], (half.concave if convex is None else convex).shape)
+    return total([convex, half.concave], half.shape)
 
 
 class NonconvexRows:

@@ -6,6 +6,7 @@ from enum import StrEnum
 from typing import Any
 
 from dccvx.algorithms.step import Iterate
+from dccvx.arrays import Array
 from dccvx.frontend.reading.constraints import Constraint
 from dccvx.model.model import Model
 from dccvx.subproblems.conic.program import Compiler
@@ -32,6 +33,7 @@ class Plan:
     constraints: Sequence[Constraint]
     roles: Sequence[Role]
     constant: float  # of the objective, which the model leaves out
+    tied: Array | None = None  # on the fast path, labels of coordinates that share a prox
 
     @property
     def path(self) -> str:

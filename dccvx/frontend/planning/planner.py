@@ -1,6 +1,9 @@
 """Chooses the path, and what to fall back on when a plan cannot finish."""
 
+from contextlib import suppress
 from functools import cached_property
+
+import numpy as np
 
 from dccvx.frontend.calculus.matrix_free import Apply
 from dccvx.frontend.calculus.trees import data_size, holds
@@ -8,6 +11,7 @@ from dccvx.frontend.errors import DCError
 from dccvx.frontend.planning.conic import conic_plan
 from dccvx.frontend.planning.fast import fast_plan
 from dccvx.frontend.planning.plan import Plan
+from dccvx.frontend.planning.scaling import choose_units
 from dccvx.frontend.reading.constraints import Constraint
 from dccvx.frontend.reading.reading import Reading
 from dccvx.frontend.recognise.chain import NoProx
@@ -39,6 +43,7 @@ class Planner:
         self._matrix_free = any(c.has_operator for c in reading.constraints) or any(
             holds(term.node, Apply) for term in terms
         )
+        self.fits_fast_path = self._fast is not None and self._fast.model.p1_is_penalty
         self.can_fall_back = subproblem != "prox" and not self._matrix_free
         self.first = self._choose()
 
@@ -57,7 +62,7 @@ class Planner:
         robust = [c for c in reading.constraints if c.kind == "nonconvex"]
         chosen = [c for c in reading.constraints if c.smooth is not None and self._pays(c)]
         chosen += robust if chosen else []
-        same_steps = self.printed and fast is not None and fast.model.p1_is_penalty
+        same_steps = self.printed and self.fits_fast_path
         return conic_plan(
             reading,
             lambda c: any(c is other for other in chosen),
@@ -85,3 +90,20 @@ class Planner:
                 plans.append(plan)
                 known.append(plan)
         return plans
+
+
+def planned(reading: Reading, subproblem: str, printed: bool) -> Planner:
+    """The planner, after a change of units if that helps. The reading keeps the new units."""
+    planner = Planner(reading, subproblem, printed)
+    # Steps that are compared with the paper's, or between the paths, keep the user's units.
+    if reading.units_chosen or (printed and planner.fits_fast_path):
+        return planner
+    reading.units_chosen = True
+    if (units := choose_units(reading, planner.first)) is None:
+        return planner
+    reading.read_in(units)
+    with suppress(DCError):
+        if (scaled := Planner(reading, subproblem, printed)).first.path == planner.first.path:
+            return scaled
+    reading.read_in(np.ones(units.size))
+    return Planner(reading, subproblem, printed)

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.affine.add_expr import AddExpression
 
 from dccvx.arrays import Array, peak
 from dccvx.frontend.calculus.layout import Layout
 from dccvx.frontend.calculus.tape import Tape
+from dccvx.frontend.reading.reading import Reading
 from dccvx.frontend.reading.variables import current_values
 from dccvx.functions.losses import RadialLoss
 from dccvx.functions.sets import Box
@@ -18,22 +18,24 @@ from dccvx.model.model import Model, Units
 from dccvx.model.point import Point
 from dccvx.model.smooth import Fit
 
-_FAR = 1024.0
+FAR = 1024.0
 _MOST_TERMS = 20  # read from one sum
 
 
-def typical_length(layout: Layout, box: Box, fits: Sequence[Fit], roots: Sequence[Any]) -> float:
+def typical_length(reading: Reading, box: Box, fits: Sequence[Fit]) -> float:
     """The size of x at which terms in x match the constants beside them: the lower median."""
+    layout = reading.layout
     hints = [hint for fit in fits if (hint := _hint_of_fit(fit, layout))]
     if not hints:
-        hints, weaker = _hints_of_trees(layout, roots)
+        hints, weaker = _hints_of_trees(layout, reading.roots)
+        weaker += _hints_of_trees(layout, [reading.objective.whole])[1]
         for slot in layout.slots:
             for bound in (box.lower[slot.span], box.upper[slot.span]):
                 telling = np.abs(bound[np.isfinite(bound) & (bound != 0)])
                 hints += [float(np.median(telling))] if telling.size else []
         hints = hints or weaker
     if not hints:
-        return peak(np.nan_to_num(current_values(layout))) or 1.0
+        return peak(np.nan_to_num(current_values(layout)) / reading.units) or 1.0
     ordered = sorted(hints)
     return ordered[(len(ordered) - 1) // 2]
 
@@ -52,9 +54,10 @@ def _hints_of_trees(layout: Layout, roots: Sequence[Any]) -> tuple[list[float], 
 
     Sums with a constant term come first; the others are weaker evidence.
     """
-    tape, probe = Tape(layout, *roots), _direction(layout)
-    passes = [tape.forward(t * probe, strict=False) for t in (0.0, 1.0, _FAR)]
-    with_constant, without = [], []
+    tape, probe = Tape(layout, *roots), probe_direction(layout)
+    passes = [tape.forward(t * probe, strict=False) for t in (0.0, 1.0, FAR)]
+    with_constant: list[float] = []
+    without: list[float] = []
     for node in tape.nodes:
         if not isinstance(node, AddExpression):
             continue
@@ -62,7 +65,7 @@ def _hints_of_trees(layout: Layout, roots: Sequence[Any]) -> tuple[list[float], 
         for arg in node.args[:_MOST_TERMS] + node.args[_MOST_TERMS:][-1:]:
             zero, near, far = (peak(values[tape.position[id(arg)]]) for values in passes)
             if near > 0 and 0 < far < np.inf and (zero == 0 or zero == near == far):
-                terms.append((round(float(np.log(far / near) / np.log(_FAR)), 1), near))
+                terms.append((round(float(np.log(far / near) / np.log(FAR)), 1), near))
             elif near != 0:  # not a power of x
                 break
         else:
@@ -74,7 +77,7 @@ def _hints_of_trees(layout: Layout, roots: Sequence[Any]) -> tuple[list[float], 
     return with_constant, without
 
 
-def _direction(layout: Layout) -> Array:
+def probe_direction(layout: Layout) -> Array:
     """A point of unit size that most domains hold: positive entries, or a definite matrix."""
     x = np.abs(layout.noise)
     for slot in layout.slots:
@@ -89,7 +92,7 @@ def _direction(layout: Layout) -> Array:
 
 def with_units(model: Model, layout: Layout, length: float) -> Model:
     """Adds the typical slope: how fast the objective's parts change along a ray through x."""
-    cheap, direction = model.focus(), _direction(layout)
+    cheap, direction = model.focus(), probe_direction(layout)
     signed = np.where(
         np.isinf(model.C.box.lower) & np.isinf(model.C.box.upper), layout.noise, direction
     )

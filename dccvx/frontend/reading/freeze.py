@@ -24,6 +24,7 @@ class Freezer:
 
     def __init__(self) -> None:
         self._checked: dict[int, Any] = {}
+        self.units: dict[int, Any] = {}  # of the variables that are not read as they stand
 
     def __call__(self, expression: cp.Expression) -> cp.Expression:
         for node in walk(expression):
@@ -37,7 +38,11 @@ class Freezer:
 
     def _frozen(self, node: Any, args: list[Any]) -> Any:
         if isinstance(node, cp.Variable):
-            return node
+            if id(node) not in self.units:
+                return node
+            scaled = cp.multiply(constant(np.full(node.shape, self.units[id(node)])), node)
+            scaled.written_as = node
+            return scaled
         if isinstance(node, cp.Constant):
             self._check(node.value, node)
             return node

@@ -6,12 +6,12 @@ from typing import Any
 import cvxpy as cp
 
 from dccvx.frontend.calculus.printing import shown
-from dccvx.frontend.calculus.trees import total
+from dccvx.frontend.calculus.trees import constant, total
 from dccvx.frontend.errors import DCError
 from dccvx.frontend.problem import DCProblem
 from dccvx.frontend.reading.domains import restricted_atoms
 from dccvx.frontend.reading.freeze import Freezer
-from dccvx.frontend.reading.shapes import Term, terms_of
+from dccvx.frontend.reading.shapes import Term, sum_of, terms_of
 from dccvx.frontend.reading.split import Split, split
 from dccvx.frontend.recognise.losses import as_loss
 
@@ -25,6 +25,10 @@ class Objective:
     concave: list[Term]
     constant: float
     restricted: list[Any]  # atoms with a domain
+
+    @property
+    def whole(self) -> cp.Expression:
+        return total([sum_of(self.convex + self.concave), constant(0.0)])
 
 
 def read_objective(problem: cp.Problem, freeze: Freezer) -> Objective:

@@ -3,9 +3,12 @@
 from typing import Any, Literal
 
 import cvxpy as cp
+import numpy as np
 
+from dccvx.arrays import Array
 from dccvx.frontend.calculus.layout import Layout
 from dccvx.frontend.calculus.tape import walk
+from dccvx.frontend.calculus.trees import total
 from dccvx.frontend.errors import DCError
 from dccvx.frontend.problem import DCProblem
 from dccvx.frontend.reading.constraints import Constraint, read_constraint
@@ -13,6 +16,7 @@ from dccvx.frontend.reading.freeze import Freezer
 from dccvx.frontend.reading.objective import read_objective
 from dccvx.frontend.reading.variables import attribute_box, check_continuous
 from dccvx.frontend.recognise.linear_maps import LinearMaps
+from dccvx.functions.sets import Box
 
 
 class Reading:
@@ -29,13 +33,39 @@ class Reading:
             check_continuous(variable)
         self.layout = Layout(variables)
         self.maps = LinearMaps(self.layout)
-        self.box = attribute_box(self.layout)
-        self.objective = read_objective(problem, self.freeze)
-        self.constraints = [self._constraint(k) for k in range(len(problem.constraints))]
+        self.units_chosen = False
+        self.read_in(np.ones(self.layout.size))
+
+    def read_in(self, units: Array) -> None:
+        """Read the problem with the user's x standing for units * x."""
+        self.units = units
+        self.freeze.units = {
+            id(slot.variable): slot.entry_values(units)
+            for slot in self.layout.slots
+            if (units[slot.span] != 1).any()
+        }
+        self.box = self._box()
+        self.objective = read_objective(self.problem, self.freeze)
+        self.constraints = [self._constraint(k) for k in range(len(self.problem.constraints))]
+
+    @property
+    def roots(self) -> list[Any]:
+        """The objective's terms and the constraints' expressions."""
+        roots = [term.node for term in (*self.objective.convex, *self.objective.concave)]
+        for c in self.constraints:
+            if c.kind == "nonconvex":
+                roots.append(total(c.halves[0], c.halves[0].shape))
+            else:
+                roots += c.exact.args if c.kind == "cone" else [c.exact]
+        return roots
+
+    def _box(self) -> Box:
+        box = attribute_box(self.layout)
+        return Box(box.lower / self.units, box.upper / self.units)
 
     def refresh(self, parameter: cp.Parameter) -> None:
         """Read again only the parts that hold a Parameter whose value has changed."""
-        self.box = attribute_box(self.layout)
+        self.box = self._box()
         if _holds(self.problem.objective, parameter):
             self.objective = read_objective(self.problem, self.freeze)
         for k, old in enumerate(self.constraints):

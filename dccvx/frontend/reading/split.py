@@ -42,6 +42,10 @@ class Split(NamedTuple):
     def size(self) -> int:
         return int((self.concave if self.convex is None else self.convex).size)
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple((self.concave if self.convex is None else self.convex).shape)
+
     def negated(self) -> "Split":
         return Split(*(None if part is None else -part for part in reversed(self)))
 
@@ -209,7 +213,7 @@ def _lifted(node: Any) -> Split:
     concave, args = bool(node.is_atom_concave()), []
     for k, arg in enumerate(node.args):
         parts = _split(arg)
-        inner = arg if parts.concave is None or arg.is_concave() else total(parts, arg.shape)
+        inner = arg if arg.is_convex() or arg.is_concave() else total(parts, arg.shape)
         with_the_atom = node.is_incr(k) if concave else node.is_decr(k)
         against_it = node.is_decr(k) if concave else node.is_incr(k)
         composes = (inner.is_concave() and with_the_atom) or (inner.is_convex() and against_it)

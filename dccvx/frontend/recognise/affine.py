@@ -29,12 +29,16 @@ _REARRANGING = (
 
 @dataclass(frozen=True)
 class Part:
-    """scale * x[index], or scale * (data @ x[index]). A complex entry takes two coordinates."""
+    """scale * x[index], or scale * (data @ (inner * x[index])).
+
+    A complex entry takes two coordinates.
+    """
 
     scale: Any  # broadcasts to the expression's shape
     index: Array
     is_complex: bool
     data: Any = None
+    inner: Array | None = None
 
     @property
     def common_scale(self) -> Any:
@@ -145,9 +149,12 @@ class AffineReader:
             return None
         inner = self(argument)
         pick = inner and inner.pick
-        if inner is None or not pick or pick.common_scale is None or np.any(inner.offset):
+        if inner is None or not pick or np.any(inner.offset):
             return None
         if argument.ndim not in (1, 2) or len(data.shape) > 2:
             return None
         matrix = data if len(data.shape) == 2 else data.reshape(1, -1)
+        if pick.common_scale is None:
+            uneven = inner.full(pick.scale).ravel(order="F")
+            return Affine(node.shape, [replace(pick, scale=1.0, data=matrix, inner=uneven)])
         return Affine(node.shape, [replace(pick, scale=pick.common_scale, data=matrix)])

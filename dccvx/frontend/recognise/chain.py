@@ -7,8 +7,11 @@ exact when groups nest, a group meets no bound but a sign, and the ridge is even
 from collections.abc import Sequence
 
 import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
 
 from dccvx.arrays import Array
+from dccvx.frontend.calculus.layout import Layout
 from dccvx.frontend.recognise.penalties import Block, Groups
 from dccvx.frontend.recognise.sets import Balls
 from dccvx.functions.penalties import L1, Chain, GroupNorm, Penalty, Ridge
@@ -112,6 +115,32 @@ class ChainBuilder:
         bounded = np.isfinite(self.box.lower[at]) | np.isfinite(self.box.upper[at])
         grouped = any(level.labels[at].any() for level in self._levels)
         return not (uses[at].max() > 1 or bounded.any() or self._l1[at].any() or grouped)
+
+    def tied(self, layout: Layout) -> Array:
+        """A label for each coordinate. Those with the same one can only be scaled together."""
+        labels = np.arange(self.size)
+        for slot in layout.slots:
+            if slot.basis is not None:
+                labels[slot.span] = slot.span.start
+            elif slot.is_complex:
+                labels[slot.span] = np.repeat(labels[slot.span][::2], 2)
+        groupings = [labels, *(level.labels - 1 for level in (*self._levels, self._balls))]
+        groupings += [
+            np.where(np.isin(np.arange(self.size), b.coordinates), 0, -1) for b in self._blocks
+        ]
+        groupings = [g for g in groupings if g.max() >= 0]
+        if len(groupings) == 1:
+            return labels
+        # Coordinates are tied when a chain of groups joins them.
+        member = sp.vstack(
+            [
+                sp.coo_array((np.ones(at.size), (g[at], at)), (g.max() + 1, self.size))
+                for g in groupings
+                for at in [np.flatnonzero(g >= 0)]
+            ]
+        )
+        graph = sp.block_array([[None, member.T], [member, None]])
+        return connected_components(graph, directed=False)[1][: self.size]
 
     def chains(self) -> tuple[Chain, Chain, tuple[Box | GroupBall, ...]]:
         """P1 with the sets, P1 alone, and the sets alone."""

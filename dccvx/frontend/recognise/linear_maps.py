@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import cvxpy as cp
 import numpy as np
@@ -24,11 +25,11 @@ class LinearMaps:
 
     def __init__(self, layout: Layout) -> None:
         self.layout, self.read, self.tally = layout, AffineReader(layout), Tally()
-        self._large: list[tuple[Any, LargeMatrix]] = []
+        self._large: WeakKeyDictionary[LargeMatrix, Any] = WeakKeyDictionary()
 
     def forget(self) -> None:
         """Drop what one run left behind, so that the next does not depend on it."""
-        for _, matrix in self._large:
+        for matrix in self._large:
             matrix.forget()
 
     def of(self, nodes: Sequence[Any]) -> tuple[Operator, Array]:
@@ -54,7 +55,9 @@ class LinearMaps:
         return parts[0] if plain else Combination(scales, parts), offset
 
     def _part(self, part: Part) -> Operator:
-        selection = Selection(part.index.ravel(order="F"), part.is_complex, self.layout.size)
+        selection = Selection(
+            part.index.ravel(order="F"), part.is_complex, self.layout.size, part.inner
+        )
         if part.data is None:
             return selection
         columns = part.index.shape[1] if part.index.ndim == 2 else 1
@@ -67,9 +70,9 @@ class LinearMaps:
     def _prepared(self, data: Array) -> LargeMatrix:
         """Each use of a matrix has anchors of its own; they share the single-precision copy."""
         identity = data.__array_interface__["data"][0], data.shape, data.strides
-        twin = next((matrix for key, matrix in self._large if key == identity), None)
+        twin = next((matrix for matrix, key in self._large.items() if key == identity), None)
         matrix = LargeMatrix(data, self.tally, twin)
-        self._large.append((identity, matrix))
+        self._large[matrix] = identity
         return matrix
 
     def _from_tape(self, node: Any, kind: type) -> tuple[Operator, Array]:
@@ -122,6 +125,7 @@ def _merged(forms: Sequence[Affine | None]) -> Affine | None:
         isinstance(part.data, np.ndarray)
         and part.data.size < LARGE
         and (part.index is first.index or np.array_equal(part.index, first.index))
+        and (part.inner is first.inner or np.array_equal(part.inner, first.inner))  # type: ignore[arg-type]
         for part in parts
     ):
         index, data = first.index, np.vstack([part.data for part in parts])
@@ -129,4 +133,4 @@ def _merged(forms: Sequence[Affine | None]) -> Affine | None:
         return None
     scale = np.concatenate([_flat(form, form.parts[0].scale) for form in known])
     offset = np.concatenate([_flat(form, form.offset) for form in known])
-    return Affine(offset.shape, [Part(scale, index, first.is_complex, data)], offset)
+    return Affine(offset.shape, [Part(scale, index, first.is_complex, data, first.inner)], offset)
