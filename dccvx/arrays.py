@@ -13,7 +13,14 @@ TINY = 1e-300
 
 def peak(values: Any) -> float:
     """The largest magnitude, or 0 when there are no entries."""
-    return float(np.abs(values).max(initial=0.0))
+    return float(np.maximum.reduce(np.abs(values), axis=None, initial=0.0))
+
+
+def combined(rows: Matrix, weights: Array) -> Array:
+    """weights @ rows. BLAS is slow on a single dense row."""
+    if isinstance(rows, np.ndarray) and len(rows) == 1:
+        return weights[0] * rows[0]
+    return rows.T @ weights
 
 
 def inner(a: Array, b: Array) -> float:

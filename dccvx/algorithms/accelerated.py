@@ -17,7 +17,7 @@ from dccvx.algorithms.step import Iterate, Start, Step
 from dccvx.algorithms.working_set import WorkingSet
 from dccvx.model.linearisation import linearise
 from dccvx.model.model import Model
-from dccvx.subproblems.interface import Solver
+from dccvx.subproblems.interface import Solver, SubproblemFailed
 
 PATIENCE = 40  # full steps without sufficient decrease before a printed one
 
@@ -34,11 +34,17 @@ def accelerated_fpa(model: Model, solver: Solver, start: Start, tol: float) -> I
     idle = 0
     while True:
         yield current
-        while working_set.in_round:
-            working_set.cheap_step()
-            yield replace(current, stationarity=working_set.estimate)
-
-        step = momentum.advance(model)
+        try:
+            while working_set.in_round:
+                working_set.cheap_step()
+                yield replace(current, stationarity=working_set.estimate)
+            step = momentum.advance(model)
+        except SubproblemFailed:
+            if momentum.u is current.point:
+                raise
+            momentum.reset(current.point, math.inf if majorant else search.first_beta)
+            working_set = WorkingSet(model, momentum)
+            continue
         if model.nonconvex is not None:
             step = aimed_inside(model, solver, step, model.feasibility)
         if final := certifier.certify(step, current):

@@ -17,13 +17,16 @@ from dccvx.subproblems.interface import (
     SubproblemUnbounded,
 )
 
-GROWTH, CUT = 1.1, 0.6
+GROWTH, CUT = 1.05, 0.7
 MAX_CUTS = 60
 
 
 @dataclass
 class Momentum:
-    """The sequence u, which need not be feasible. Each step is taken at u + m (u - u_previous)."""
+    """The sequence u, which need not be feasible.
+
+    After a run of k steps, the next is taken at u + k / (k + 1) (u - u_previous).
+    """
 
     solver: Solver
     u: Point
@@ -40,7 +43,7 @@ class Momentum:
 
     def restart(self, point: Point) -> None:
         self.u = self.previous = point
-        self._theta = 1.0
+        self._run = 0
 
     def advance(
         self,
@@ -49,8 +52,7 @@ class Momentum:
         price: float | Array | None = None,
         rough: bool = False,
     ) -> Step:
-        theta = 0.5 + math.sqrt(0.25 + self._theta**2)
-        y = self.u.towards(self.previous, (1.0 - self._theta) / theta)
+        y = self.u.towards(self.previous, -self._run / (self._run + 1.0))
         try:
             step = self._search(model, linearise(model, y), weight, price, rough)
         except SubproblemFailed:
@@ -58,8 +60,11 @@ class Momentum:
                 raise
             self.restart(self.u)  # y may have left the domain
             return self.advance(model, weight, price, rough)
-        overshot = step.move @ (step.u.x - self.u.x) < 0
-        self.previous, self.u, self._theta = self.u, step.u, 1.0 if overshot else theta
+        if step.move @ (step.u.x - self.u.x) < 0:  # overshot: stop, then pick up at half speed
+            self.previous, self._run = step.u, self._run // 2
+        else:
+            self.previous, self._run = self.u, self._run + 1
+        self.u = step.u
         return step
 
     def _search(

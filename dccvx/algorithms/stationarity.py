@@ -6,7 +6,7 @@ import numpy as np
 
 from dccvx.algorithms.retraction import aimed_inside, retract
 from dccvx.algorithms.step import Iterate, Step
-from dccvx.arrays import EPS, TINY, Array, peak
+from dccvx.arrays import EPS, TINY, Array, combined, peak
 from dccvx.model.linearisation import Linearisation, linearise
 from dccvx.model.model import Model
 from dccvx.model.point import Point
@@ -17,7 +17,7 @@ FLOOR = 1e-6  # of a typical slope, for solutions where every slope vanishes
 
 def _forces(at: Linearisation, multipliers: Array) -> tuple[Array, Array]:
     """The sum of the linearised parts' slopes, and the largest of them, entry by entry."""
-    pull = at.jacobian.T @ multipliers
+    pull = combined(at.jacobian, multipliers)
     sizes = np.abs(pull)
     for part in (at.xi, at.gradient):
         if part is not None:
@@ -30,7 +30,7 @@ def estimate(model: Model, step: Step) -> float:
     s = step.subproblem
     size = max(peak(s.slope), FLOOR * model.units.slope)
     if s.values.size:
-        size = max(size, peak(s.jacobian.T @ step.solution.multipliers))
+        size = max(size, peak(combined(s.jacobian, step.solution.multipliers)))
     if step.at.xi is not None:
         size = max(size, peak(step.at.xi))
     return peak(step.move) / (s.beta * size)

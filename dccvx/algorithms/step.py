@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 from dccvx.arrays import Array
 from dccvx.model.linearisation import Linearisation
@@ -30,7 +31,7 @@ class Step:
     def stopped_short(self) -> bool:
         return self.u.x is not self.solution.x
 
-    @property
+    @cached_property
     def move(self) -> Array:
         return self.u.x - self.at.point.x
 

@@ -12,7 +12,7 @@ class Point:
 
     def towards(self, other: "Point", t: float) -> "Point":
         """(1 - t) self + t other. A negative t extrapolates."""
-        if t == 0:
+        if t == 0 or other is self:
             return self
         if 0.5 < t <= 1:  # from the nearer end, or a far-off self would cancel the other away
             return other.towards(self, 1.0 - t)

@@ -70,7 +70,7 @@ class Columns:
 
     def serves(self, active: Array) -> bool:
         """Whether these columns hold the active ones, and not many more."""
-        return not active[self.others].any() and self.index.size <= 1.5 * active.sum()
+        return not active[self.others].any() and self.index.size <= 1.2 * active.sum() + 300
 
     def release(self) -> None:
         """Free the copy now, although an outdated stand-in may still refer to it."""
@@ -95,8 +95,10 @@ class Anchored(Operator):
         self.tally.products += 1
         anchor, image = self.forward_anchor
         change, matrix = x - anchor, self.single
-        if self.columns is not None and not change[self.columns.others].any():
-            change, matrix = change[self.columns.index], self.columns.matrix
+        if self.columns is not None:
+            part = change.take(self.columns.index)
+            if np.count_nonzero(part != 0) == np.count_nonzero(change != 0):
+                change, matrix = part, self.columns.matrix
         size, unit = _unit_single(change)
         return image + size * multiply(matrix, unit)
 
@@ -115,4 +117,4 @@ class Anchored(Operator):
 def _unit_single(v: Array) -> tuple[np.float64, Array]:
     """v as a length and a unit vector, which is safe from underflow in single precision."""
     size = np.float64(np.sqrt(np.vdot(v, v).real) or 1.0)
-    return size, (v / size).astype(np.complex64 if v.dtype.kind == "c" else np.float32)
+    return size, (v * (1 / size)).astype(np.complex64 if v.dtype.kind == "c" else np.float32)

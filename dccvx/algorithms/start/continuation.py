@@ -16,7 +16,8 @@ from dccvx.model.point import Point
 from dccvx.model.smooth import Composite
 from dccvx.subproblems.interface import Solver
 
-CUT = 0.93
+FASTEST_CUT, SLOWEST_CUT = 0.8, 0.995
+MOST_LAG = 0.3  # a step's residual over the pull of P1, at which the weight all but stops
 MAX_STEPS = 1500
 EQUALITY_DEPTH = 3e-3  # how far the weight falls when there is no bound to reach
 
@@ -40,7 +41,9 @@ def continuation(model: Model, solver: Solver, origin: Point) -> Start | None:
     momentum = Momentum(solver, origin, reach)
     for _ in range(MAX_STEPS):
         terms = [replace(f, loss=f.loss.widened(f.residual(momentum.u))) for f in misfit.terms]
-        step = momentum.advance(replace(base, loss=replace(misfit, terms=terms)), weight, rough=True)
+        step = momentum.advance(
+            replace(base, loss=replace(misfit, terms=terms)), weight, rough=True
+        )
         if arrived(step.u, weight, first):
             break
         weight *= _cut(model, step)
@@ -56,9 +59,7 @@ def _cut(model: Model, step: Step) -> float:
     support = np.count_nonzero(x)
     pull = step.subproblem.weight * penalty / np.abs(x).sum() * np.sqrt(support)
     lag = np.linalg.norm(step.move) / (step.beta * pull)
-    import os
-    a,b,c=eval(os.environ.get("CUT","0.8,0.2,0.995"))
-    return float(min(a + (1 - a) * lag / b, c))
+    return float(min(FASTEST_CUT + (1 - FASTEST_CUT) * lag / MOST_LAG, SLOWEST_CUT))
 
 
 def _misfit(
