@@ -31,6 +31,7 @@ class Momentum:
     solver: Solver
     u: Point
     beta: float
+    steps: int = 0
 
     def __post_init__(self) -> None:
         self.reset(self.u, self.beta)
@@ -64,7 +65,7 @@ class Momentum:
             self.previous, self._run = step.u, self._run // 2
         else:
             self.previous, self._run = self.u, self._run + 1
-        self.u = step.u
+        self.u, self.steps = step.u, self.steps + 1
         return step
 
     def _search(

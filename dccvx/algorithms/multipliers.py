@@ -31,6 +31,9 @@ class Augmented(Loss):
     def gradient(self, r: Array) -> Array:
         return 2.0 * self.weights * r + self.dual
 
+    def curvatures(self, r: Array) -> Array:
+        return 2.0 * self.weights
+
 
 def multiplier_method(model: Model, solver: Solver, start: Start, tol: float) -> Iterator[Iterate]:
     """Only points that meet the equality to rounding are reported, so x^k changes seldom."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from dccvx.algorithms.momentum import Momentum
+from dccvx.algorithms.newton import NewtonJumps
 from dccvx.algorithms.stationarity import estimate
 from dccvx.algorithms.step import Step
 from dccvx.arrays import combined
@@ -12,7 +13,7 @@ from dccvx.subproblems.interface import Subproblem
 # A coordinate is in play if a penalty this much weaker would let it move: early, and at the end.
 MARGINS = 0.85, 0.96
 ROUND_GAIN = 0.003  # a round ends when it has cut the residual this far
-ROUND_STEPS = 24, 200  # or after this many steps: the count doubles while the set holds
+ROUND_STEPS = 24, 96  # or after this many steps: the count doubles while the set holds
 
 
 class WorkingSet:
@@ -20,7 +21,7 @@ class WorkingSet:
 
     def __init__(self, model: Model, momentum: Momentum) -> None:
         self.model, self.momentum = model, momentum
-        self._enabled = momentum.solver.exact and model.can_focus
+        self._newton = NewtonJumps(momentum)
         self._focused = model
         self._steps_left, self._length, self._target = 0, ROUND_STEPS[0], 0.0
         self._active = np.zeros(model.size, bool)
@@ -39,9 +40,11 @@ class WorkingSet:
             self._steps_left *= self.estimate > self._target
 
     def begin_round(self, step: Step, goal: float) -> None:
-        """Focus on what a full step has shown to be in play."""
-        residual = estimate(self.model, step)
-        if not self._enabled or self.momentum.u is not step.u or residual < 2 * goal:
+        """After a full step: jump if that pays, or else focus on what is in play."""
+        if not self.momentum.solver.exact or (residual := estimate(self.model, step)) < 2 * goal:
+            return
+        self._newton.consider(self.model, step)
+        if not self.model.can_focus or self.momentum.u is not step.u:
             return
         s, margin = step.subproblem, float(np.clip(1 - 2 * residual, *MARGINS))
         pull = s.slope + combined(s.jacobian, step.solution.multipliers)

@@ -28,6 +28,10 @@ class Loss:
     def gradient(self, r: Array) -> Array:
         return self.weights * self.slopes(r)
 
+    def curvatures(self, r: Array) -> Array:
+        """Second derivatives, or bounds on them. By differences, so that a loss need not say."""
+        return np.maximum(self.gradient(r + 1e-4) - self.gradient(r - 1e-4), 0.0) / 2e-4
+
     def widened(self, r: Array) -> "Loss":
         """A loss with the same curvature at zero that is nearly convex for residuals like r."""
         return self
@@ -51,6 +55,9 @@ class RadialLoss(Loss):
 
     def slopes(self, r: Array) -> Array:
         return 2.0 * self.phi_slope(squared(r)) * r
+
+    def curvatures(self, r: Array) -> Array:
+        return 2.0 * self.majorant_weights(r)
 
     def majorant_weights(self, r: Array) -> Array:
         """The omega of (4.2)."""

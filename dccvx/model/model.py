@@ -10,6 +10,7 @@ import numpy as np
 from dccvx.arrays import TINY, Array, Matrix, peak
 from dccvx.functions.sets import Box
 from dccvx.model.point import Point
+from dccvx.model.simple_set import Faces
 from dccvx.model.smooth import Fit, Smooth
 
 
@@ -76,6 +77,7 @@ class Model:
     equality: Fit | None = None
     lifted: int = 0  # how many lifted coordinates follow x in a slope
     relaxation: Array | None = None  # a slope that stands in for robust terms at the start
+    faces: Faces | None = None
     p1_is_penalty: bool = False
     restricted: bool = False  # some atom is not defined everywhere
 

@@ -34,3 +34,20 @@ class SimpleSet:
             gaps = np.where(self.rows.equal, np.abs(gaps), gaps)
             worst = max(worst, np.max(gaps / (sizes + np.abs(self.rows.limits) + TINY)))
         return worst
+
+
+@dataclass(frozen=True)
+class Faces:
+    """Where P1 and C are smooth, when they are only l1, a ridge and bounds."""
+
+    box: Box
+    kinked: Array  # marks the coordinates with an l1 weight
+    curvature: Array  # of the ridge
+
+    def around(self, x: Array) -> tuple[Array, Array]:
+        """How far each coordinate can go, down and up, before it meets a kink or a bound."""
+        lower, upper = self.box.lower, self.box.upper
+        return (
+            np.where(self.kinked & (x >= 0), np.maximum(lower, 0.0), lower),
+            np.where(self.kinked & (x <= 0), np.minimum(upper, 0.0), upper),
+        )

@@ -21,6 +21,10 @@ class Operator:
     def adjoint(self, w: Array) -> Array:
         raise NotImplementedError
 
+    def columns(self, index: Array) -> Array | None:
+        """A new real array of these columns, roughly; None if they are complex or dear to find."""
+        return None
+
     def column_squares(self, weights: Array, sampled: bool) -> Array | None:
         """sum_i weights_i |A_ij|^2 for each input j, or None if that is dear to find.
 

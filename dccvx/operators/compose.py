@@ -39,6 +39,12 @@ class Selection(Operator):
         x[self._span] = entries
         return x
 
+    def columns(self, index: Array) -> Array | None:
+        if self.is_complex or np.iscomplexobj(self.scale):
+            return None
+        block = (self.index[:, None] == index).astype(float)
+        return block if self.scale is None else self.scale[:, None] * block
+
     def column_squares(self, weights: Array, sampled: bool) -> Array:
         weights = weights if self.scale is None else weights * squared(self.scale)
         return self._scattered(np.repeat(weights, 1 + self.is_complex))
@@ -61,6 +67,18 @@ class Product(Operator):
 
     def adjoint(self, w: Array) -> Array:
         return self.selection.adjoint(self.data.adjoint(w))
+
+    def columns(self, index: Array) -> Array | None:
+        selection = self.selection
+        output = np.full(selection.size, -1)
+        output[selection.index] = np.arange(selection.index.size)
+        repeats = np.count_nonzero(output >= 0) < selection.index.size
+        if repeats or selection.is_complex or np.iscomplexobj(selection.scale):
+            return None
+        at = output[index]
+        block = self.data.columns(np.maximum(at, 0))
+        factors = (at >= 0) * (1.0 if selection.scale is None else selection.scale[at])
+        return None if block is None else block * factors.astype(block.dtype)
 
     def column_squares(self, weights: Array, sampled: bool) -> Array | None:
         squares = self.data.column_squares(weights, sampled)
@@ -90,6 +108,15 @@ class Combination(Operator):
         pairs = zip(self.scales, self.parts, strict=True)
         first, *rest = (part.adjoint(scale.conj() * w) for scale, part in pairs)
         return sum(rest, first)
+
+    def columns(self, index: Array) -> Array | None:
+        total = None
+        for scale, part in zip(self.scales, self.parts, strict=True):
+            if np.iscomplexobj(scale) or (block := part.columns(index)) is None:
+                return None
+            block *= scale.astype(block.dtype)[:, None]
+            total = block if total is None else np.add(total, block, out=total)
+        return total
 
     def column_squares(self, weights: Array, sampled: bool) -> Array | None:
         pairs = zip(self.scales, self.parts, strict=True)

@@ -7,7 +7,7 @@ import numpy as np
 
 from dccvx.arrays import Array, peak
 from dccvx.operators.base import Operator, Tally
-from dccvx.operators.matrix import MatrixOperator, multiply, multiply_adjoint
+from dccvx.operators.matrix import MatrixOperator, gathered, multiply, multiply_adjoint
 
 LARGE = 500_000  # entries; below this, Python's overhead hides the cost of a product
 MOST_COLUMNS = 0.6  # gathering a larger share does not pay, and would need more memory than A
@@ -48,6 +48,12 @@ class LargeMatrix(MatrixOperator):
         rows = self.matrix[:: max(1, len(self.matrix) // 8)]
         return 1e-20 < peak(rows) < 1e20
 
+    def columns(self, index: Array) -> Array | None:
+        if self.matrix.dtype.kind == "c" or not self.can_focus:
+            return None
+        # Double precision where it is cheap: a few columns can be very ill-conditioned.
+        return gathered(self.matrix if index.size < 400 else self.single, index)
+
     def focus(self, active: Array | None) -> Operator:
         if not self.can_focus:
             return self
@@ -65,8 +71,7 @@ class Columns:
 
     def __init__(self, matrix: Array, active: Array) -> None:
         self.index, self.others = np.flatnonzero(active), np.flatnonzero(~active)
-        by_rows = matrix.flags.c_contiguous
-        self.matrix = matrix.take(self.index, 1) if by_rows else matrix[:, self.index]
+        self.matrix = gathered(matrix, self.index)
 
     def serves(self, active: Array) -> bool:
         """Whether these columns hold the active ones, and not many more."""
@@ -86,7 +91,7 @@ class Anchored(Operator):
     """
 
     single: Array
-    columns: Columns | None
+    kept: Columns | None
     forward_anchor: tuple[Array, Array]
     adjoint_anchor: tuple[Array, Array]
     tally: Tally
@@ -95,10 +100,10 @@ class Anchored(Operator):
         self.tally.products += 1
         anchor, image = self.forward_anchor
         change, matrix = x - anchor, self.single
-        if self.columns is not None:
-            part = change.take(self.columns.index)
+        if self.kept is not None:
+            part = change.take(self.kept.index)
             if np.count_nonzero(part != 0) == np.count_nonzero(change != 0):
-                change, matrix = part, self.columns.matrix
+                change, matrix = part, self.kept.matrix
         size, unit = _unit_single(change)
         return image + size * multiply(matrix, unit)
 
@@ -106,11 +111,11 @@ class Anchored(Operator):
         self.tally.products += 1
         anchor, image = self.adjoint_anchor
         size, unit = _unit_single(w - anchor)
-        if self.columns is None:
+        if self.kept is None:
             return image + size * multiply_adjoint(self.single, unit)
-        change = size * multiply_adjoint(self.columns.matrix, unit)
+        change = size * multiply_adjoint(self.kept.matrix, unit)
         result = image.astype(np.result_type(image, change))
-        result[self.columns.index] += change
+        result[self.kept.index] += change
         return result
 
 

@@ -63,6 +63,7 @@ def fast_plan(reading: Reading, printed: bool) -> Plan:
         loss=smooth_sum(smooth, 0.0, reading.maps) if smooth else None,
         constraints=[c.smooth for c in constraints if c.smooth is not None],
         equality=equality,
+        faces=None if rows.limits.size else builder.faces(),
         p1_is_penalty=has_penalty,
     )
     fits = [*model.fits(), *([equality] if equality else [])]

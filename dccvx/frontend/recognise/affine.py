@@ -114,6 +114,8 @@ class AffineReader:
 
     def _rearranged(self, node: Any) -> Affine | None:
         inners = [self(arg) for arg in node.args]
+        if isinstance(node, index | special_index) and inners[0] and not inners[0].pick:
+            return _rows_of(inners[0], node)
         picks = [inner.pick for inner in inners if inner is not None and inner.pick is not None]
         if len(picks) < len(inners) or len({pick.is_complex for pick in picks}) > 1:
             return None
@@ -158,3 +160,24 @@ class AffineReader:
             uneven = inner.full(pick.scale).ravel(order="F")
             return Affine(node.shape, [replace(pick, scale=1.0, data=matrix, inner=uneven)])
         return Affine(node.shape, [replace(pick, scale=pick.common_scale, data=matrix)])
+
+
+def _rows_of(form: Affine, node: Any) -> Affine | None:
+    """(A @ x)[rows] as A[rows] @ x, so that each product costs only its own rows."""
+    explicit = all(part.data is None or isinstance(part.data, np.ndarray) for part in form.parts)
+    if len(form.shape) != 1 or node.ndim > 1 or not explicit:
+        return None
+    rows = np.ravel(rule_for(node).value(node, [np.arange(form.shape[0])])).astype(int)
+    consecutive = np.array_equal(rows, rows[0] + np.arange(rows.size))
+    at = slice(rows[0], rows[-1] + 1) if consecutive else rows  # a slice needs no copy
+
+    def taken(values: Any) -> Array:
+        return form.full(values)[at].reshape(node.shape)
+
+    parts = [
+        replace(part, scale=taken(part.scale), index=taken(part.index))
+        if part.data is None
+        else replace(part, scale=taken(part.scale), data=part.data[at])
+        for part in form.parts
+    ]
+    return Affine(node.shape, parts, taken(form.offset))

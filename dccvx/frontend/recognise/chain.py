@@ -16,6 +16,7 @@ from dccvx.frontend.recognise.penalties import Block, Groups
 from dccvx.frontend.recognise.sets import Balls
 from dccvx.functions.penalties import L1, Chain, GroupNorm, Penalty, Ridge
 from dccvx.functions.sets import Box, GroupBall, Indicator
+from dccvx.model.simple_set import Faces
 
 
 class NoProx(Exception):
@@ -115,6 +116,11 @@ class ChainBuilder:
         bounded = np.isfinite(self.box.lower[at]) | np.isfinite(self.box.upper[at])
         grouped = any(level.labels[at].any() for level in self._levels)
         return not (uses[at].max() > 1 or bounded.any() or self._l1[at].any() or grouped)
+
+    def faces(self) -> Faces | None:
+        if self._levels or self._blocks or self._balls.count > 1:
+            return None
+        return Faces(self.box, self._l1 > 0, 2.0 * self._ridge)
 
     def tied(self, layout: Layout) -> Array:
         """A label for each coordinate. Those with the same one can only be scaled together."""
