@@ -5,6 +5,7 @@ import numpy as np
 from dccvx.arrays import Array
 
 MOST_PINS = 300
+BLOCK = 96
 
 
 def bounded_minimum(
@@ -14,13 +15,9 @@ def bounded_minimum(
     size, kind = gradient.size, hessian.dtype
     hessian[np.diag_indices(size)] *= 1 + (3e-6 if kind == np.float32 else 1e-11)
     try:
-        root = _inverse_cholesky(hessian)
+        solve = _Cholesky(hessian).solve
     except np.linalg.LinAlgError:
         return None
-
-    def solve(v: Array) -> Array:
-        scale = np.abs(v).max() or 1.0
-        return scale * ((root @ (v / scale).astype(kind)) @ root).astype(float)
 
     aim, d = solve(-gradient), np.zeros(size)
     held = np.empty((len(rows) + MOST_PINS, size))  # directions conjugate to each other
@@ -45,19 +42,29 @@ def bounded_minimum(
     return d if d.any() else None
 
 
-def _inverse_cholesky(matrix: Array) -> Array:
-    """The inverse of the Cholesky factor, by blocks, written over the matrix.
+class _Cholesky:
+    """A blocked factor, written over the matrix, with its diagonal blocks inverted.
 
     SciPy has this in LAPACK, but its wheels bring a second BLAS, whose idle threads then slow
     NumPy's products severalfold.
     """
-    if len(matrix) <= 96:
-        matrix[:] = np.linalg.inv(np.linalg.cholesky(matrix))
-        return matrix
-    half = len(matrix) // 2
-    first = _inverse_cholesky(matrix[:half, :half])
-    below = matrix[half:, :half] @ first.T
-    matrix[half:, half:] -= below @ below.T
-    second = _inverse_cholesky(matrix[half:, half:])
-    matrix[half:, :half], matrix[:half, half:] = -(second @ below) @ first, 0.0
-    return matrix
+
+    def __init__(self, matrix: Array) -> None:
+        self.factor, self.starts = matrix, range(0, len(matrix), BLOCK)
+        for a in self.starts:
+            b = a + BLOCK
+            panel = matrix[a:, a:b] - matrix[a:, :a] @ matrix[a:b, :a].T
+            inverse = np.linalg.inv(np.linalg.cholesky(panel[:BLOCK]))
+            matrix[a:b, a:b], matrix[b:, a:b] = inverse, panel[BLOCK:] @ inverse.T
+
+    def solve(self, v: Array) -> Array:
+        factor, scale = self.factor, np.abs(v).max() or 1.0
+        x = (v / scale).astype(factor.dtype)
+        for a in self.starts:
+            b = a + BLOCK
+            x[a:b] = factor[a:b, a:b] @ (x[a:b] - factor[a:b, :a] @ x[:a])
+        for a in reversed(self.starts):
+            b = a + BLOCK
+            x[a:b] = x[a:b] @ factor[a:b, a:b]
+            x[:a] -= x[a:b] @ factor[a:b, :a]
+        return scale * x.astype(float)
