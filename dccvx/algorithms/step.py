@@ -138,4 +138,4 @@ class Start:
     lead: Point  # where momentum begins: x^0 before a retraction filled in its zeros
     interior: Point | None = None  # x°
     beta: float | None = None  # a step size that suited the lead
-    weight: float = 1.0  # of P1 against the misfit, at the lead
+    weight: float | None = None  # of P1 against the misfit, at the lead

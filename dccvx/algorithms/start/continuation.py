@@ -5,13 +5,14 @@ residuals, so the early steps are nearly least squares and cannot mistake signal
 """
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dccvx.algorithms.momentum import Momentum
 from dccvx.algorithms.step import Start, Step
-from dccvx.model.model import Model
+from dccvx.arrays import Array, peak
+from dccvx.model.model import Model, Subtracted
 from dccvx.model.point import Point
 from dccvx.model.smooth import Composite
 from dccvx.subproblems.interface import Solver
@@ -24,31 +25,49 @@ EQUALITY_DEPTH = 3e-3  # how far the weight falls when there is no bound to reac
 
 def continuation(model: Model, solver: Solver, origin: Point) -> Start | None:
     """A start that may be slightly infeasible, or None if the model has no misfit to follow."""
-    cheap = model.focus() if solver.exact else model
-    misfit, arrived = _misfit(cheap, origin)
+    misfit, arrived = _misfit(model, origin)
     if misfit is None:
         return None
-    slope = misfit.jacobian(origin)[0]
-    penalty = max(model.p1.value(slope), model.p1.value(-slope))
-    if not 0 < penalty < np.inf:
+    cheap = misfit.focus(None) if solver.exact else misfit
+    slope = cheap.jacobian(origin)[0]
+    reach = model.units.length / (peak(slope) or 1.0)
+    if not 0 < (penalty := model.p1.value(-reach * slope)) < np.inf:
         return None
     # About the weight at which the first coordinate leaves zero.
-    reach = model.units.length / np.abs(slope).max()
-    first = weight = 2.0 * reach * float(slope @ slope) / model.p1.value(-reach * slope)
+    first = weight = anchored = 2.0 * reach * float(slope @ slope) / penalty
     if arrived(origin, weight, first):
         return None
-    base = replace(cheap, p2=None, constraints=(), equality=None)
+    base = replace(model, constraints=(), equality=None)
     momentum = Momentum(solver, origin, reach)
     for _ in range(MAX_STEPS):
-        terms = [replace(f, loss=f.loss.widened(f.residual(momentum.u))) for f in misfit.terms]
-        step = momentum.advance(
-            replace(base, loss=replace(misfit, terms=terms)), weight, rough=True
-        )
+        # A step on the true products renews the anchors before single precision runs out.
+        renew = weight < 1e-4 * anchored
+        loss = misfit if renew else cheap
+        terms = [replace(f, loss=f.loss.widened(f.residual(momentum.u))) for f in loss.fits]
+        # Steps shrink with the weight, so a long path must take P2 in while x can still move.
+        p2 = _Weighted(model.p2, weight) if model.p2 and weight < 2e-3 * first else None
+        stage = replace(base, loss=replace(misfit, terms=terms), p2=p2)
+        step = momentum.advance(stage, weight, rough=True)
+        if renew and solver.exact:
+            cheap, anchored = misfit.focus(None), weight
+            momentum.restart(step.u)
         if arrived(step.u, weight, first):
             break
         weight *= _cut(model, step)
     lead = Point(momentum.u.x)  # without the cheap residuals
     return Start(lead, lead, beta=momentum.beta * weight, weight=weight)
+
+
+@dataclass(frozen=True)
+class _Weighted:
+    base: Subtracted
+    weight: float
+
+    def value(self, x: Array) -> float:
+        return self.weight * self.base.value(x)
+
+    def subgradient(self, x: Array) -> Array:
+        return self.weight * self.base.subgradient(x)
 
 
 def _cut(model: Model, step: Step) -> float:

@@ -1,6 +1,8 @@
 """The plan for the fast path, or the term that rules it out."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -35,8 +37,22 @@ FEASIBILITY = 1e-11
 
 def fast_plan(reading: Reading, printed: bool) -> Plan:
     """Raises NoProx."""
-    layout, constraints = reading.layout, reading.constraints
     _check_variables_and_domains(reading)
+    try:
+        return _plan(reading, reading.constraints, printed)
+    except NoProx as refusal:
+        # Fixed entries, as in X[seen] == M[seen], may clash with P1 as bounds but not as equations.
+        if any(c.kind == "equality" and c.sets for c in reading.constraints):
+            unfixed = [
+                replace(c, sets=None) if c.kind == "equality" else c for c in reading.constraints
+            ]
+            with suppress(NoProx):
+                return _plan(reading, unfixed, printed)
+        raise refusal
+
+
+def _plan(reading: Reading, constraints: Sequence[Constraint], printed: bool) -> Plan:
+    layout = reading.layout
     roles = _roles(constraints, printed)
     box = tightened(reading.box, [part for c in constraints for part in c.sets or ()])
     if (box.lower > box.upper).any():
