@@ -46,7 +46,7 @@ def accelerated_fpa(model: Model, solver: Solver, start: Start, tol: float) -> I
             working_set = WorkingSet(model, momentum)
             continue
         if model.nonconvex is not None:
-            step = aimed_inside(model, solver, step, model.feasibility)
+            step = aimed_inside(model, solver, step, model.feasibility / 20)
         if final := certifier.certify(step, current):
             yield final
             return
@@ -59,7 +59,8 @@ def accelerated_fpa(model: Model, solver: Solver, start: Start, tol: float) -> I
             current = candidate
 
         if majorant:
-            if gain <= step.noise:
+            # A point that misses C by the solver's error is still a good place to step from.
+            if gain <= step.noise and (feasible or idle % 3 == 0):
                 momentum.restart(current.point)
         elif idle >= PATIENCE or (idle >= 3 and _has_strayed(model, step, current)):
             idle = 0

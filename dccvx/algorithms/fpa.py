@@ -49,7 +49,7 @@ class LineSearch:
         while beta > SMALLEST_STEP * self.unit:
             step = take_step(self.model, self.solver, at, beta)
             if self.model.nonconvex is not None:
-                step = aimed_inside(self.model, self.solver, step, self.model.feasibility)
+                step = aimed_inside(self.model, self.solver, step, self.model.feasibility / 20)
             retracted = retract(self.model, step.u, self.interior, base=current.point)
             candidate = Iterate.at(self.model, retracted, step)
             decrease = current.objective - candidate.objective

@@ -11,7 +11,7 @@ from dccvx.algorithms.esqm import esqm
 from dccvx.algorithms.fpa import printed_fpa
 from dccvx.algorithms.kinks import with_escapes
 from dccvx.algorithms.multipliers import multiplier_method
-from dccvx.algorithms.penalty import penalty_method
+from dccvx.algorithms.penalty import LOW_PRICE, penalty_method
 from dccvx.algorithms.start.first_point import into_nonconvex_set
 from dccvx.algorithms.step import Iterate, NoFeasiblePoint, Start
 from dccvx.model.model import Model
@@ -40,7 +40,7 @@ def iterates(
     tol = method.tol
     # A low price lets the objective shape the early steps, which forgets the start; a high one
     # keeps the objective from leading into a trap. Restarts want both.
-    prices = (10 ** rng.uniform(-1.5, 2), 1e3) if restart else (0.03, 1e3, 0.03, 1e3, 1.0)
+    prices = (10 ** rng.uniform(-1.5, 2), 1e3) if restart else (LOW_PRICE, 1e3, LOW_PRICE, 1e3, 1.0)
     find_feasible = partial(into_nonconvex_set, model, solver, tol=tol, rng=rng)
     if model.nonconvex is not None and (model.keeps_feasible or method.delta is not None):
         start = find_feasible(start, prices=prices)

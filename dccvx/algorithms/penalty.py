@@ -17,8 +17,9 @@ from dccvx.model.model import Model
 from dccvx.model.point import Point
 from dccvx.subproblems.interface import Solver
 
+LOW_PRICE = 0.03  # of the objective's size
 GROWTH = 1.6
-MAX_PRICE = 1e8  # times the first
+MAX_PRICE = 1e9  # times the low one
 
 
 def penalty_method(
@@ -32,8 +33,11 @@ def penalty_method(
     """`first_price` is relative to the objective's size."""
     units, current = model.units, Iterate.at(model, start.point)
     sizes = _typical_row_sizes(model, start.point, rng)
-    first = first_price * units.slope * units.length / sizes
-    prices, momentum = first, Momentum(solver, start.point, 10 * units.step)
+    lowest = LOW_PRICE * units.slope * units.length / sizes
+    prices, momentum = (
+        lowest * first_price / LOW_PRICE,
+        Momentum(solver, start.point, 10 * units.step),
+    )
     certifier = Certifier(model, solver, tol, None)
     while True:
         yield current
@@ -65,8 +69,8 @@ def penalty_method(
                     momentum.restart(_jittered(model, current.point, jitter))
             elif current.violation < 1e-4:
                 # A price far above its multiplier only shortens the steps along an equality.
-                prices = np.where(load < 0.1, np.maximum(prices / GROWTH, first), prices)
-        if np.max(prices / first) > MAX_PRICE:
+                prices = np.where(load < 0.1, np.maximum(prices / GROWTH, lowest), prices)
+        if np.max(prices / lowest) > MAX_PRICE:
             raise NoFeasiblePoint(
                 f"the penalty phase ended with a relative violation of {current.violation:.1e}"
             )

@@ -118,9 +118,7 @@ class Runner:
         if isinstance(plan.solver_parts, ProxParts):
             return ProxSolver(plan.solver_parts, clock)
         settings = dict(self.options.solver_opts or {})
-        return ConicSolver(
-            plan.solver_parts, plan.model.units, self.options.solver, settings, clock
-        )
+        return ConicSolver(plan.solver_parts, plan.model, self.options.solver, settings, clock)
 
     def _interior(self, plan: Plan, solver: Solver) -> Point:
         if id(plan) not in self._interiors:

@@ -65,8 +65,9 @@ def with_tangents_at(model: Model, at: Linearisation, x: Array) -> Linearisation
 
 def _without_slack_rows(model: Model, at: Linearisation) -> Linearisation:
     """Near a pole, the tangent of a row with room to spare would allow almost no move."""
-    slack = model.row_values(at.point) <= -0.1 * model.row_magnitudes(at.point)
-    slack &= (model.opposite_rows < 0) & (np.arange(slack.size) >= at.smooth_rows)
+    assert model.nonconvex is not None
+    slack = model.nonconvex.has_room(at.point.x) & (model.nonconvex.opposite < 0)
+    slack = np.pad(slack, (at.smooth_rows, 0))
     if not slack.any():
         return replace(at, left_out=None)
     jacobian = sp.csr_array(at.jacobian, copy=True)

@@ -45,6 +45,9 @@ class Nonconvex(Protocol):
 
     def magnitude(self, x: Array) -> Array: ...
 
+    def has_room(self, x: Array) -> Array:
+        """Marks the rows that are negative by a good share of their terms."""
+
     def tangent(self, x: Array) -> tuple[Array, Matrix]:
         """The tangent's value at (x, 0), and its slopes in x and t."""
 

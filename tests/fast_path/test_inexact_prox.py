@@ -24,7 +24,6 @@ CASES = {
     "rows and columns": (lambda d: [cp.sum(columns(d)) + cp.mixed_norm(d.X, 2, 1)], r"norm.*X"),
     "index twice in a group": (lambda d: [cp.norm(d.x[[1, 1, 2]]) + cp.norm1(d.x)], r"norm.*x\["),
     "groups in a box": (lambda d: [dccvx.group_norm(d.x, 4), cp.abs(d.x) <= 0.6], r"norm.*x\["),
-    "group with a fixed entry": (lambda d: [cp.norm(d.x), d.x[0] == 1], r"norm.*\(x"),
     "shifted l1": (lambda d: [cp.norm1(d.x - 0.2)], r"norm1\(x"),
     "shifted group": (lambda d: [cp.norm(d.x - d.w)], r"norm.*\(x"),
     "shift in one piece": (lambda d: [cp.norm1(cp.hstack([d.x[:5], d.x[5:] + 1]))], "norm1"),

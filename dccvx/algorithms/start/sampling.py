@@ -39,7 +39,12 @@ def restart_point(
             return np.where(rng.random(model.size) < 0.5, x, first)
         return x
 
-    if model.has_smooth_parts or solver.exact or model.nonconvex or model.size > SCREENING_SIZE:
+    if (
+        model.has_smooth_parts
+        or solver.exact
+        or not model.keeps_feasible
+        or model.size > SCREENING_SIZE
+    ):
         return draw()
     # The first step from a draw is cheap and mostly settles where the run will end.
     best, lowest = draw(), math.inf
@@ -48,6 +53,7 @@ def restart_point(
             u = take_step(model, solver, linearise(model, Point(draw())), math.inf).u
         except SubproblemFailed:
             continue
-        if (objective := Iterate.at(model, u).objective) < lowest:
-            best, lowest = u.x, objective
+        found = Iterate.at(model, u)
+        if found.objective < lowest and found.violation <= model.feasibility:
+            best, lowest = u.x, found.objective
     return best

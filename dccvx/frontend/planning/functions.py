@@ -63,6 +63,9 @@ class NonconvexRows:
         reach = 0.1 * working_length(x, self.length)
         return np.concatenate([row.magnitude(x, reach) for row in self.rows])
 
+    def has_room(self, x: Array) -> Array:
+        return self.value(x) <= -0.1 * np.concatenate([row.magnitude(x, 0.0) for row in self.rows])
+
     def tangent(self, x: Array) -> tuple[Array, Matrix]:
         lifted, found = np.zeros(self.rows[0].width), []
         for row, start in zip(self.rows, self._starts, strict=False):

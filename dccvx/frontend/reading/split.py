@@ -227,13 +227,13 @@ def _lifted(node: Any) -> Split:
             args.append(-Lifted(-inner))
         else:
             raise _refused(node, _NEW_VARIABLE)
-    if not edge_is_out_of_reach(node):
+    lifted = with_args(node, args)
+    if not edge_is_out_of_reach(lifted):
         raise _refused(
             node,
             "Its slope is infinite where its argument vanishes. Add a small positive constant "
             "to the argument, as in sqrt(abs(x) + 1e-3).",
         )
-    lifted = with_args(node, args)
     if not (lifted.is_convex() or lifted.is_concave()):
         raise _refused(node, _NEW_VARIABLE)
     return Split(None, lifted) if concave else Split(lifted, None)

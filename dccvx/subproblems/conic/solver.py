@@ -1,5 +1,6 @@
 """The subproblem solver for any convex P1 and C."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +9,7 @@ from cvxpy.error import SolverError
 
 from dccvx.arrays import Array, peak
 from dccvx.model.clock import Clock
-from dccvx.model.model import Units
+from dccvx.model.model import Model
 from dccvx.subproblems.conic import backends
 from dccvx.subproblems.conic.assembly import assemble
 from dccvx.subproblems.conic.program import Compiler, ConeData, ConeProgram, ConeSolution
@@ -46,10 +47,10 @@ class ConicSolver:
     exact = False
 
     def __init__(
-        self, compiler: Compiler, units: Units, name: str, options: dict[str, Any], clock: Clock
+        self, compiler: Compiler, model: Model, name: str, options: dict[str, Any], clock: Clock
     ) -> None:
         self.compiler, self.name, self.options, self.clock = compiler, name, options, clock
-        self.units = units
+        self.model = model
         self._program: ConeProgram | None = None
         self._checked = np.zeros(0)  # the latest point known to suit the program
         self._centre: Array | None = None
@@ -69,6 +70,7 @@ class ConicSolver:
                 program, solution = rescaled, self._solve_on(rescaled, subproblem)
             except SubproblemFailed:
                 break
+        solution = self._refined(solution, program, subproblem)
         return replace(solution, x=self._inside_domain(solution.x, program, subproblem))
 
     def _program_near(self, x: Array) -> ConeProgram:
@@ -88,9 +90,25 @@ class ConicSolver:
                 return nudged
         raise SubproblemFailed("the subproblem's solution lies outside the model's domain")
 
-    def _solve_on(self, program: ConeProgram, subproblem: Subproblem) -> Solution:
-        assembled = assemble(program, subproblem, self.units.slope * self.units.length)
-        found = self._with_retries(assembled.data)
+    def _refined(
+        self, solution: Solution, program: ConeProgram, subproblem: Subproblem
+    ) -> Solution:
+        """The solver's tolerance is relative to the whole program, and ours to each constraint."""
+        violation = self.model.C.violation(solution.x)
+        if self.name == "CLARABEL" and 0.3 * self.model.feasibility < violation < np.inf:
+            with suppress(SubproblemFailed):
+                finer = self._solve_on(program, subproblem, _tolerances(1e-13))
+                accurate = finer.error <= max(solution.error, GOOD_ERROR)
+                if accurate and self.model.C.violation(finer.x) < violation:
+                    return finer
+        return solution
+
+    def _solve_on(
+        self, program: ConeProgram, subproblem: Subproblem, settings: dict[str, Any] | None = None
+    ) -> Solution:
+        units = self.model.units
+        assembled = assemble(program, subproblem, units.slope * units.length)
+        found = self._with_retries(assembled.data, settings or {})
         n, cost = subproblem.center.size, assembled.cost
         z = assembled.origin + found.primal[: assembled.origin.size]
         dual = cost * found.dual
@@ -102,14 +120,14 @@ class ConicSolver:
             cost * max(1.0, float(np.abs(assembled.data.q) @ np.abs(found.primal))),
         )
 
-    def _with_retries(self, data: ConeData) -> ConeSolution:
+    def _with_retries(self, data: ConeData, settings: dict[str, Any]) -> ConeSolution:
         attempts = _CLARABEL_ATTEMPTS
         if self.name != "CLARABEL":
             attempts = (_OTHER_DEFAULTS.get(self.name, {}), {})  # type: ignore[assignment]
         best, verdicts, cause = None, [], "it found no accurate solution"
         for attempt in attempts:
             try:
-                found = self._call(data, attempt | self.options)
+                found = self._call(data, attempt | settings | self.options)
             except SolverError as error:
                 cause = str(error)
                 continue
