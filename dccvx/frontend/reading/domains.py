@@ -13,6 +13,8 @@ from dccvx.frontend.reading.shapes import lower_bound
 
 def edge_is_out_of_reach(node: Any) -> bool:
     """Whether the atom is finite, with a finite slope, for every value of the variables."""
+    if isinstance(node, cp.perspective):
+        return False  # s may reach zero
     if not isinstance(node, Atom) or type(node)._domain is Atom._domain:
         return True
     if isinstance(node, cp.log | Power | cp.entr):
