@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dccvx.algorithms.step import Step, curvature_ratio, take_step
-from dccvx.arrays import Array
+from dccvx.arrays import Array, peak
 from dccvx.model.linearisation import Linearisation, linearise
 from dccvx.model.model import Model
 from dccvx.model.point import Point
@@ -94,7 +94,10 @@ class Momentum:
             if ratio <= 1:
                 self._multipliers = multipliers
                 growth = GROWTH if self._calibrated else min(10.0, 0.5 / max(ratio, 1e-3))
-                self.beta = min(self.beta * max(growth, GROWTH), 1e14 * model.units.step)
+                # With no curvature to stop it, beta would grow until rounding swamped the prox.
+                reach = max(model.units.length, peak(step.u.x)) / model.units.slope
+                longest = max(self.beta, (1e14 if ratio > 0 else 30) * reach)
+                self.beta = min(self.beta * max(growth, GROWTH), longest)
                 return step
             self._calibrated, cut = True, max(0.01, min(CUT, 0.9 / ratio))
             # Far outside a constraint, its multiplier grows to undo any cut of beta. Cap that.

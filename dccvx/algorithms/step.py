@@ -86,7 +86,7 @@ def curvature_ratio(model: Model, step: Step, multipliers: Array) -> float:
     if not math.isfinite(excess + length):
         return math.inf
     # A move of rounding size measures only the rounding of the residuals.
-    return 2.0 * step.beta * excess / length if length > 1e-29 * float(y.x @ y.x) else 0.5
+    return 2.0 * step.beta * excess / length if length > 1e-29 * float(y.x @ y.x) else 0.0
 
 
 def descends(model: Model, step: Step, surplus: float, rounding: float, share: float = 1.0) -> bool:
@@ -117,7 +117,9 @@ class Iterate:
         terms = model.objective_terms(point)
         objective, size = sum(terms), sum(abs(term) for term in terms)
         violation = model.violation(point) if objective < math.inf else math.inf
-        return cls(point, objective, violation, ROUNDING * size if size < math.inf else 0.0, step)
+        # A violation of rounding size can buy a somewhat larger share of the objective.
+        rounding = (ROUNDING + 30 * min(violation, 1e-11)) * size if size < math.inf else 0.0
+        return cls(point, objective, violation, rounding, step)
 
 
 class Stalled(Exception):

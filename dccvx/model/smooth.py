@@ -128,7 +128,7 @@ class Composite(Smooth):
             return None
         return float(2.0 * c / (np.sqrt(max(b * b - 4.0 * a * c, 0.0)) - b))
 
-    def focus(self, active: Array | None) -> Smooth:
+    def focus(self, active: Array | None) -> "Composite":
         terms = [replace(fit, operator=fit.operator.focus(active)) for fit in self.terms]
         return replace(self, terms=terms)
 

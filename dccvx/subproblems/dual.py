@@ -13,6 +13,7 @@ from dccvx.subproblems.interface import SubproblemFailed
 from dccvx.subproblems.roots import decreasing_root
 
 MAX_STEPS = 200
+DAMPINGS = 1e-6, 1e-2, 1e-8
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Dual:
     def solve(self, guess: Array, clock: Clock) -> tuple[Array, Array]:
         shifts = guess / max(1.0, self.budget @ guess)
         error = scale = math.inf
-        for _ in range(MAX_STEPS):
+        for count in range(MAX_STEPS):
             clock.check()
             v = self.target - shifts @ self.rows
             x = self.prox(v)
@@ -44,8 +45,14 @@ class Dual:
             rounding = 8 * EPS * max(scale, min(peak(v), 1e3 * scale))
             if error <= rounding or before / 2 <= error <= 1e3 * rounding:
                 return x, shifts
-            curvature = basis.T @ self._curvature(v, x) @ basis
-            direction = basis @ _bounded_newton(curvature, reduced, lower)
+            # Degenerate rows leave flat directions, and points on a kink that mislead differences.
+            # No one damping suits both, so a step that gains little is followed by another.
+            damping = DAMPINGS[0 if error < before / 2 else count % len(DAMPINGS)]
+            h = float(np.linalg.norm(v)) or peak(self.limits)
+            curvature = self._curvature(v, x, min(1e-8 * h, max(1e-3 * error, 1e-12 * h)))
+            direction = basis @ _bounded_newton(
+                basis.T @ curvature @ basis, reduced, lower, damping
+            )
             shifts = shifts + self._step_length(shifts, direction, gradient) * direction
             shifts = np.where(self.free, shifts, np.maximum(shifts, 0.0))
             if peak(shifts) > 1e12 * max(scale, peak(self.limits), peak(guess)):
@@ -65,9 +72,8 @@ class Dual:
             lower[payer] = -unspent / self.budget[payer]
         return basis, lower
 
-    def _curvature(self, v: Array, x: Array) -> Array:
+    def _curvature(self, v: Array, x: Array, h: float) -> Array:
         """By differences of the proximal map, so that penalties need no derivative."""
-        h = 1e-8 * (float(np.linalg.norm(v)) or peak(self.limits))
         changes = np.array([x - self.prox(v - h * row) for row in self.rows])
         return self.rows @ changes.T / h
 
@@ -90,10 +96,10 @@ class Dual:
         return longest if found is None else found[0]
 
 
-def _bounded_newton(curvature: Array, gradient: Array, lower: Array) -> Array:
+def _bounded_newton(curvature: Array, gradient: Array, lower: Array, damping: float) -> Array:
     """Maximise <gradient, d> - d' curvature d / 2 over d >= lower."""
     values, vectors = np.linalg.eigh(0.5 * (curvature + curvature.T))
-    roots = np.sqrt(np.maximum(values, 1e-8))
+    roots = np.sqrt(np.maximum(values, damping))
     size = peak(np.maximum(gradient, lower))
     # Rows that sit on their bound and press against it would swamp the others.
     gradient = np.where(lower == 0, np.maximum(gradient, -1e3 * size), gradient)

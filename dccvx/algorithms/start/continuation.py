@@ -11,7 +11,7 @@ import numpy as np
 
 from dccvx.algorithms.momentum import Momentum
 from dccvx.algorithms.step import Start, Step
-from dccvx.arrays import Array, peak
+from dccvx.arrays import TINY, Array, peak
 from dccvx.model.model import Model, Subtracted
 from dccvx.model.point import Point
 from dccvx.model.smooth import Composite
@@ -29,7 +29,7 @@ def continuation(model: Model, solver: Solver, origin: Point) -> Start | None:
     if misfit is None:
         return None
     cheap = misfit.focus(None) if solver.exact else misfit
-    slope = cheap.jacobian(origin)[0]
+    slope = _widened(cheap, origin).jacobian(origin)[0]
     reach = model.units.length / (peak(slope) or 1.0)
     if not 0 < (penalty := model.p1.value(-reach * slope)) < np.inf:
         return None
@@ -42,11 +42,9 @@ def continuation(model: Model, solver: Solver, origin: Point) -> Start | None:
     for _ in range(MAX_STEPS):
         # A step on the true products renews the anchors before single precision runs out.
         renew = weight < 1e-4 * anchored
-        loss = misfit if renew else cheap
-        terms = [replace(f, loss=f.loss.widened(f.residual(momentum.u))) for f in loss.fits]
         # Steps shrink with the weight, so a long path must take P2 in while x can still move.
         p2 = _Weighted(model.p2, weight) if model.p2 and weight < 2e-3 * first else None
-        stage = replace(base, loss=replace(misfit, terms=terms), p2=p2)
+        stage = replace(base, loss=_widened(misfit if renew else cheap, momentum.u), p2=p2)
         step = momentum.advance(stage, weight, rough=True)
         if renew and solver.exact:
             cheap, anchored = misfit.focus(None), weight
@@ -56,6 +54,11 @@ def continuation(model: Model, solver: Solver, origin: Point) -> Start | None:
         weight *= _cut(model, step)
     lead = Point(momentum.u.x)  # without the cheap residuals
     return Start(lead, lead, beta=momentum.beta * weight, weight=weight)
+
+
+def _widened(misfit: Composite, point: Point) -> Composite:
+    terms = [replace(fit, loss=fit.loss.widened(fit.residual(point))) for fit in misfit.terms]
+    return replace(misfit, terms=terms)
 
 
 @dataclass(frozen=True)
@@ -72,12 +75,11 @@ class _Weighted:
 
 def _cut(model: Model, step: Step) -> float:
     """Fast while the steps keep up with the weight, and slow when they lag, which leaves x dense."""
-    x = step.u.x
-    if not (penalty := model.p1.value(x)) > 0:
+    x, residual = step.u.x, step.move / step.beta
+    if not model.p1.value(x) > 0:
         return 0.5
-    support = np.count_nonzero(x)
-    pull = step.subproblem.weight * penalty / np.abs(x).sum() * np.sqrt(support)
-    lag = np.linalg.norm(step.move) / (step.beta * pull)
+    pull = (step.subproblem.slope[: x.size] + residual)[x != 0]  # P1's, on the support
+    lag = np.linalg.norm(residual) / (np.linalg.norm(pull) + TINY)
     return float(min(FASTEST_CUT + (1 - FASTEST_CUT) * lag / MOST_LAG, SLOWEST_CUT))
 
 
