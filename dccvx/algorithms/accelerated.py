@@ -2,7 +2,7 @@
 
 Momentum proposes the points u. The reported x^k is the retraction of u whenever that lowers P,
 so it is always feasible and P never rises. After a run of steps without the paper's sufficient
-decrease, a printed step is taken from x^k, which keeps Theorems 3.2 and 4.2 in force.
+decrease, a printed step is taken from x^k, so the method never stops making the paper's progress.
 """
 
 import math

@@ -52,13 +52,12 @@ def drive(
     model: Model,
     iterates: Iterator[Iterate],
     max_iters: int,
-    patience: int,
     observe: Observer,
     run: Run,
 ) -> Run:
     """Add the iterates to `run` until something ends it."""
     try:
-        return _follow(model, iterates, max_iters, patience, observe, run)
+        return _follow(model, iterates, max_iters, observe, run)
     except KeyboardInterrupt:
         return run.end(Verdict.INTERRUPTED, "interrupted")
     except TimeUp:
@@ -81,11 +80,12 @@ def _follow(
     model: Model,
     iterates: Iterator[Iterate],
     max_iters: int,
-    patience: int,
     observe: Observer,
     run: Run,
 ) -> Run:
     first = landmark = None
+    # Momentum can go a long way between two gains; steps on a majorant cannot.
+    patience = 400 if model.has_smooth_parts or model.equality else 20
     lowest, progressed = math.inf, len(run.objective)
     for current in iterates:
         k, previous = len(run.objective), run.last

@@ -13,7 +13,7 @@ from dccvx.arrays import Array, peak
 from dccvx.model.linearisation import Linearisation, linearise, with_tangents_at
 from dccvx.model.model import Model
 from dccvx.model.point import Point
-from dccvx.subproblems.interface import Solver, SubproblemFailed
+from dccvx.subproblems.interface import Solver, SubproblemFailed, SubproblemUnbounded
 
 NUDGE = 1e-4  # of a typical length: past a conic solver's error, short of the next kink
 MAX_TRIALS = 12  # subproblems at one point
@@ -55,6 +55,8 @@ def _escape(
         for _ in range(12 if model.has_smooth_parts else 1):
             try:
                 trial = take_step(model, solver, at, beta, price=step.subproblem.price)
+            except SubproblemUnbounded:  # any tangent gives a majorant, so this is a proof
+                raise
             except SubproblemFailed:
                 break
             point = retract(model, trial.u, start.interior)

@@ -8,7 +8,13 @@ from dccvx.arrays import Array
 from dccvx.model.linearisation import Linearisation
 from dccvx.model.model import Model
 from dccvx.model.point import Point
-from dccvx.subproblems.interface import Solution, Solver, Subproblem
+from dccvx.subproblems.interface import (
+    Solution,
+    Solver,
+    Subproblem,
+    SubproblemFailed,
+    SubproblemUnbounded,
+)
 
 ROUNDING = 2e-13  # of the objective's terms
 SOLVER_NOISE = 3e-10  # of the objective, in a conic solution
@@ -57,7 +63,12 @@ def take_step(
     subproblem = Subproblem(
         at.point.x, beta, at.slope, at.values, at.jacobian, weight, price, rough
     )
-    solution = solver.solve(subproblem)
+    try:
+        solution = solver.solve(subproblem)
+    except SubproblemUnbounded as error:
+        if at.left_out is None:
+            raise
+        raise SubproblemFailed("the subproblem is unbounded without its slack rows") from error
     return Step(at, subproblem, solution, _short_of(model, at, Point(solution.x)))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from cvxpy.problems.problem import Cache
 
 from dccvx.api.options import Options
-from dccvx.api.result import Outcome
+from dccvx.api.outcome import Outcome
 from dccvx.api.runner import Runner
 from dccvx.arrays import Array
 from dccvx.frontend.reading.reading import Reading

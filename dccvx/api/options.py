@@ -21,7 +21,7 @@ METHODS = {
     "ESQM_ls": "esqm_ls",
 }
 # Names that dccp and other solvers use for the same things.
-_ELSEWHERE = {"ccp_times": "restarts", "k_ini": "restarts", "ep": "tol", "eps": "tol"}
+_ELSEWHERE = {"ccp_times": "restarts", "k_ccp": "restarts", "ep": "tol", "eps": "tol"}
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,8 @@ import numpy as np
 from dccvx.algorithms.driver import Verdict
 from dccvx.api.extras import with_bar
 from dccvx.api.jobs import Job, outcomes
-from dccvx.api.result import STATUS, Outcome, Progress
+from dccvx.api.outcome import STATUS, Outcome
+from dccvx.api.result import Progress
 from dccvx.api.runner import Runner, Watcher
 from dccvx.arrays import Array
 from dccvx.model.clock import Clock

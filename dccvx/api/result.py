@@ -1,24 +1,8 @@
 """What a solve reports beyond CVXPY's usual fields."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
-import cvxpy as cp
-
-from dccvx.algorithms.driver import Verdict
 from dccvx.arrays import Array
-
-STATUS = {
-    Verdict.CRITICAL: cp.OPTIMAL,
-    Verdict.STALLED: cp.OPTIMAL_INACCURATE,
-    Verdict.FAILED: cp.OPTIMAL_INACCURATE,
-    Verdict.LIMIT: cp.USER_LIMIT,
-    Verdict.INTERRUPTED: cp.USER_LIMIT,
-    Verdict.INFEASIBLE: cp.INFEASIBLE,
-    Verdict.NOT_FOUND: cp.INFEASIBLE_INACCURATE,
-    Verdict.UNBOUNDED: cp.UNBOUNDED,
-    Verdict.DIVERGED: cp.UNBOUNDED_INACCURATE,
-}
 
 
 @dataclass(frozen=True)
@@ -55,14 +39,3 @@ class Progress:
     objective: float
     violation: float
     stationarity: float
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """One run as plain data, so that it can come back from another process."""
-
-    verdict: Verdict
-    result: Result
-    x: Array | None
-    duals: dict[int, Any]
-    merit: float  # the minimised objective at a feasible point; otherwise infinite

@@ -1,21 +1,20 @@
 """One run from one start, falling back on a sturdier plan when the first cannot finish."""
 
-import math
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from dccvx.algorithms.driver import Run, Verdict, drive
+from dccvx.algorithms.driver import Observer, Run, Verdict, drive
 from dccvx.algorithms.methods import iterates
-from dccvx.algorithms.retraction import retract
 from dccvx.algorithms.start.first_point import first_point
 from dccvx.algorithms.start.interior import depth, find_interior
 from dccvx.algorithms.start.sampling import restart_point
 from dccvx.algorithms.step import Iterate
 from dccvx.api.options import Options
-from dccvx.api.result import STATUS, History, Outcome, Progress, Result
+from dccvx.api.outcome import Outcome, final_iterate, outcome_of
+from dccvx.api.result import Progress
 from dccvx.api.slater import checked_slater_point
 from dccvx.arrays import Array
 from dccvx.frontend.planning.plan import Plan
@@ -55,28 +54,46 @@ class Runner:
     ) -> Outcome:
         """Start from `values`, NaN where there is none. A restart draws a start of their size."""
         values = None if values is None else values / self.reading.units
-        rng, run = np.random.default_rng(restart or 0), Run()
-        tally, plan = self.reading.maps.tally, self.planner.first
-        counted, began, fallbacks = tally.products, time.perf_counter(), self._fallbacks()
+        tally, is_esqm = self.reading.maps.tally, self.method.delta is not None
+        counted, began = tally.products, time.perf_counter()
         with np.errstate(all="ignore"):
-            while True:
-                stream = self._iterates(plan, values, clock, rng, restart is not None)
-                allowed = self._limit(plan)
-                limit = min(allowed, SLOW_STEPS) if self._may_be_slow(plan) else allowed
-                patience = 400 if plan.model.has_smooth_parts or plan.model.equality else 20
-                drive(plan.model, stream, limit, patience, self._observer(plan, watch), run)
-                slow = limit < allowed and len(run.objective) > limit
-                sturdier = next(fallbacks, None) if slow or self._gave_up(plan, run) else None
-                if sturdier is None:
-                    return self._outcome(
-                        plan, run, tally.products - counted, time.perf_counter() - began
-                    )
-                if run.best is not None and run.verdict is not Verdict.DIVERGED:
-                    values, restart = run.best.point.x, None
-                    run.best = run.last = replace(run.best, step=None)
-                else:
-                    run = Run()
-                plan = sturdier
+            plan, run = self._down_the_plans(values, clock, watch, restart)
+            given = None if restart else values
+            final = final_iterate(plan.model, run, is_esqm, self._interiors.get(id(plan)), given)
+            products, seconds = tally.products - counted, time.perf_counter() - began
+            return outcome_of(plan, run, final, is_esqm, products, seconds)
+
+    def _down_the_plans(
+        self,
+        values: Array | None,
+        clock: Clock,
+        watch: Watcher | None,
+        restart: np.random.SeedSequence | None,
+    ) -> tuple[Plan, Run]:
+        rng, draw = np.random.default_rng(restart or 0), restart is not None
+        plan, fallbacks, run, diverged = self.planner.first, self._fallbacks(), Run(), None
+        while True:
+            allowed = self._limit(plan)
+            limit = min(allowed, SLOW_STEPS) if self._may_be_slow(plan) else allowed
+            stream = self._iterates(plan, values, clock, rng, draw)
+            drive(plan.model, stream, limit, _observer(plan, watch), run)
+            slow = limit < allowed and len(run.objective) > limit
+            sturdier = next(fallbacks, None) if slow or self._gave_up(plan, run) else None
+            if sturdier is None:
+                break
+            if run.verdict is Verdict.DIVERGED:  # only a conic solve can prove it
+                diverged, run = (plan, run), Run()
+            elif run.best is None:
+                run = Run()
+            else:
+                values, draw = run.best.point.x, False
+                run.best = run.last = replace(run.best, step=None)
+            plan = sturdier
+        if diverged and run.verdict not in (Verdict.UNBOUNDED, Verdict.INTERRUPTED):
+            return diverged
+        if plan is not self.planner.first:
+            run.reason += "; the run went on through CVXPY, with exact constraints"
+        return plan, run
 
     def _fallbacks(self) -> Iterator[Plan]:
         if self.planner.data <= MOST_DATA:
@@ -129,65 +146,13 @@ class Runner:
             self._interiors[id(plan)], self.interior = point, point.x
         return self._interiors[id(plan)]
 
-    def _observer(self, plan: Plan, watch: Watcher | None) -> Callable[[int, Iterate], bool]:
-        def observe(k: int, iterate: Iterate) -> bool:
-            if watch is None:
-                return False
-            objective = float(self._user_objective(plan, iterate.objective))
-            progress = Progress(k, objective, iterate.violation, iterate.stationarity)
-            return watch(progress, self.reading.units * iterate.point.x)
 
-        return observe
+def _observer(plan: Plan, watch: Watcher | None) -> Observer:
+    def observe(k: int, iterate: Iterate) -> bool:
+        if watch is None:
+            return False
+        objective = float(plan.user_objective(iterate.objective))
+        progress = Progress(k, objective, iterate.violation, iterate.stationarity)
+        return watch(progress, plan.user_point(iterate.point.x))
 
-    def _user_objective(self, plan: Plan, value: float | list[float]) -> Array:
-        return self.reading.objective.sense * (np.asarray(value) + plan.constant)
-
-    def _final(self, plan: Plan, run: Run) -> Iterate | None:
-        """The point to return. Only a limit may leave one that is not feasible."""
-        verdict, model, last = run.verdict, plan.model, run.last
-        if verdict is Verdict.CRITICAL:
-            return last
-        if last is None or STATUS[verdict].startswith(("infeasible", "unbounded")):
-            return None
-        if verdict is Verdict.LIMIT and (self.method.delta is not None or run.best is None):
-            return last
-        if run.best is None or last.violation <= model.feasibility:
-            return (
-                last if run.best is not None and last.objective <= run.best.objective else run.best
-            )
-        inside = Iterate.at(
-            model, retract(model, last.point, self._interiors.get(id(plan))), last.step
-        )
-        better = inside.violation <= model.feasibility and inside.objective < run.best.objective
-        return inside if better else run.best
-
-    def _outcome(self, plan: Plan, run: Run, products: int, seconds: float) -> Outcome:
-        final, verdict, reason = self._final(plan, run), run.verdict, run.reason
-        feasible = final is not None and final.violation <= plan.model.feasibility
-        if not feasible and verdict in (Verdict.LIMIT, Verdict.INTERRUPTED):
-            reason += ", before a feasible point was found" if run.best is None else ""
-        if plan is not self.planner.first:
-            reason += "; the run went on through CVXPY, with exact constraints"
-        result = Result(
-            status=STATUS[verdict],
-            reason=reason,
-            path=plan.path,
-            objective=None if final is None else float(self._user_objective(plan, final.objective)),
-            violation=math.inf if final is None else final.violation,
-            stationarity=math.inf if run.last is None else run.last.stationarity,
-            iterations=max(len(run.objective) - 1, 0),
-            products=products,
-            time=seconds,
-            feasible_iterates=plan.model.keeps_feasible and self.method.delta is None,
-            history=History(
-                self._user_objective(plan, run.objective),
-                np.array(run.violation),
-                np.array(run.stationarity),
-            ),
-        )
-        if final is None:
-            return Outcome(verdict, result, None, {}, math.inf)
-        merit = final.objective if feasible else math.inf
-        return Outcome(
-            verdict, result, self.reading.units * final.point.x, plan.duals(final), merit
-        )
+    return observe

@@ -15,8 +15,9 @@ from dccvx.api.analysis import describe
 from dccvx.api.extras import require
 from dccvx.api.log import Log
 from dccvx.api.options import METHODS, Options, parse_options
+from dccvx.api.outcome import Outcome
 from dccvx.api.restarts import best_of_starts
-from dccvx.api.result import Outcome, Progress
+from dccvx.api.result import Progress
 from dccvx.api.runner import Runner
 from dccvx.api.write_back import kept_values, set_values, write_back
 from dccvx.arrays import Array

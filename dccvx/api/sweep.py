@@ -11,7 +11,8 @@ import numpy as np
 from dccvx.algorithms.driver import Verdict
 from dccvx.api.extras import with_bar
 from dccvx.api.options import Options, parse_options
-from dccvx.api.result import Outcome, Result
+from dccvx.api.outcome import Outcome
+from dccvx.api.result import Result
 from dccvx.api.runner import Runner
 from dccvx.api.solve import warn_if_unfinished, watched_run
 from dccvx.api.table import ResultTable

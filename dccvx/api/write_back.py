@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from cvxpy.problems.problem import SolverStats
 from cvxpy.reductions.solution import Solution
 
-from dccvx.api.result import Outcome
+from dccvx.api.outcome import Outcome
 from dccvx.arrays import Array
 from dccvx.frontend.calculus.layout import Layout
 from dccvx.frontend.reading.reading import Reading

@@ -17,6 +17,7 @@ class Selection(Operator):
     ) -> None:
         self.size, self.is_complex, self.scale = size, is_complex, scale
         self.index = np.stack([index, index + 1], axis=1).ravel() if is_complex else index
+        self.is_real = not (is_complex or (scale is not None and np.iscomplexobj(scale)))
         first, count = int(self.index[0]), self.index.size
         contiguous = np.array_equal(self.index, np.arange(first, first + count))
         self._span = slice(first, first + count) if contiguous else None
@@ -40,7 +41,7 @@ class Selection(Operator):
         return x
 
     def columns(self, index: Array) -> Array | None:
-        if self.is_complex or np.iscomplexobj(self.scale):
+        if not self.is_real:
             return None
         block = (self.index[:, None] == index).astype(float)
         return block if self.scale is None else self.scale[:, None] * block
@@ -73,7 +74,7 @@ class Product(Operator):
         output = np.full(selection.size, -1)
         output[selection.index] = np.arange(selection.index.size)
         repeats = np.count_nonzero(output >= 0) < selection.index.size
-        if repeats or selection.is_complex or np.iscomplexobj(selection.scale):
+        if repeats or not selection.is_real:
             return None
         at = output[index]
         block = self.data.columns(np.maximum(at, 0))
@@ -121,7 +122,8 @@ class Combination(Operator):
     def column_squares(self, weights: Array, sampled: bool) -> Array | None:
         pairs = zip(self.scales, self.parts, strict=True)
         found = [part.column_squares(weights * squared(scale), sampled) for scale, part in pairs]
-        return None if any(squares is None for squares in found) else np.sum(found, axis=0)
+        known = [squares for squares in found if squares is not None]
+        return np.sum(known, axis=0) if len(known) == len(found) else None
 
     @property
     def can_focus(self) -> bool:

@@ -80,7 +80,7 @@ class Dual:
     def _step_length(self, shifts: Array, direction: Array, gradient: Array) -> float:
         falling = (direction < 0) & ~self.free
         longest = float(np.min(-shifts[falling] / direction[falling], initial=1.0))
-        if (spending := self.budget @ direction) > 16 * EPS * max(
+        if (spending := float(self.budget @ direction)) > 16 * EPS * np.maximum(
             1.0, self.budget @ np.abs(direction)
         ):
             longest = min(longest, max(1.0 - self.budget @ shifts, 0.0) / spending)

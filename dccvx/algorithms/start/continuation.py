@@ -74,7 +74,7 @@ class _Weighted:
 
 
 def _cut(model: Model, step: Step) -> float:
-    """Fast while the steps keep up with the weight, and slow when they lag, which leaves x dense."""
+    """Fast while the steps keep up with the weight; slow when they lag, or x would end dense."""
     x, residual = step.u.x, step.move / step.beta
     if not model.p1.value(x) > 0:
         return 0.5

@@ -98,7 +98,7 @@ def conic_plan(
         restricted=bool(restricted),
     )
     model = with_units(model, layout, length)
-    return Plan(model, ConeCompiler(exact, length), constraints, roles, objective.constant)
+    return Plan(model, ConeCompiler(exact, length), constraints, roles, objective, reading.units)
 
 
 _NONCONVEX = Role.MAJORISED, Role.PENALISED

@@ -86,7 +86,9 @@ def _plan(reading: Reading, constraints: Sequence[Constraint], printed: bool) ->
     length = typical_length(reading, box, fits)
     parts = ProxParts(penalty, bare, rows, _set_duals(constraints, in_rows))
     model = with_units(model, layout, length)
-    return Plan(model, parts, constraints, roles, reading.objective.constant, builder.tied(layout))
+    return Plan(
+        model, parts, constraints, roles, reading.objective, reading.units, builder.tied(layout)
+    )
 
 
 def _check_variables_and_domains(reading: Reading) -> None:

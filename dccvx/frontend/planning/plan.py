@@ -5,9 +5,12 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
 
+import numpy as np
+
 from dccvx.algorithms.step import Iterate
 from dccvx.arrays import Array
 from dccvx.frontend.reading.constraints import Constraint
+from dccvx.frontend.reading.objective import Objective
 from dccvx.model.model import Model
 from dccvx.subproblems.conic.program import Compiler
 from dccvx.subproblems.prox import ProxParts
@@ -32,12 +35,19 @@ class Plan:
     solver_parts: ProxParts | Compiler
     constraints: Sequence[Constraint]
     roles: Sequence[Role]
-    constant: float  # of the objective, which the model leaves out
+    objective: Objective  # for its sense and its constant, which the model leaves out
+    units: Array  # the user's x is units * x
     tied: Array | None = None  # on the fast path, labels of coordinates that share a prox
 
     @property
     def path(self) -> str:
         return "prox" if isinstance(self.solver_parts, ProxParts) else "cvxpy"
+
+    def user_objective(self, value: float | list[float]) -> Array:
+        return self.objective.sense * (np.asarray(value) + self.objective.constant)
+
+    def user_point(self, x: Array) -> Array:
+        return self.units * x
 
     def duals(self, iterate: Iterate) -> dict[int, Any]:
         """The multiplier of each constraint as the user wrote it, by position."""

@@ -50,13 +50,13 @@ def _from_columns(plan: Plan) -> Array | None:
 
 def _column_squares(fits: Sequence[Fit], sampled: bool) -> Array | None:
     """Several fits count alike, since their multipliers are not known yet."""
-    total = 0.0
+    total = np.zeros(1)
     for fit in fits:
         squares = fit.operator.column_squares(fit.loss.weights, sampled)
         if squares is None:
             return None
         total = total + squares / (np.median(squares[squares > 0]) if squares.any() else 1.0)
-    return np.asarray(total)
+    return total
 
 
 def _from_sums(reading: Reading, plan: Plan) -> Array | None:
