@@ -36,3 +36,20 @@ def falls_along_ray(model: Model, earlier: Iterate, current: Iterate) -> bool:
             return False
         drop, before = before - there.objective, there.objective
     return True
+
+
+def falls_into_pole(model: Model, first: Iterate, current: Iterate) -> bool:
+    """Whether the run stopped only a solver's error short of a pole, as log x does near 0."""
+    here, length = current.point, model.units.length_at(current.point.x)
+    travelled = peak(here.x - first.point.x)
+    if model.p2 is None or not travelled > 0:
+        return False
+    inside, outside, lowest = 0.0, 1e-8 * length / travelled, current.objective
+    for count in range(60):
+        t = 0.5 * (inside + outside) if count else outside
+        value = model.objective(Point(model.C.box.prox(here.towards(first.point, -t).x)))
+        if count == 0 and math.isfinite(value):
+            return False
+        inside, outside = (t, outside) if math.isfinite(value) else (inside, t)
+        lowest = value if value < lowest else lowest
+    return lowest < current.objective - 0.05 * model.units.slope * model.units.length

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
-from dccvx.algorithms.divergence import falls_along_ray, runs_away
+from dccvx.algorithms.divergence import falls_along_ray, falls_into_pole, runs_away
 from dccvx.algorithms.step import Iterate, NoFeasiblePoint, Stalled
 from dccvx.model.clock import TimeUp
 from dccvx.model.model import Model
@@ -90,7 +90,7 @@ def _follow(
     for current in iterates:
         k, previous = len(run.objective), run.last
         if not current.objective < math.inf:
-            raise SubproblemFailed("the objective is not finite at the point that was reached")
+            raise NoFeasiblePoint("no point was found at which the objective is finite")
         _record(model, run, current)
         first, landmark = first or current, landmark or current
         stop = observe(k, current)
@@ -101,6 +101,8 @@ def _follow(
             if falls_along_ray(model, landmark, current):
                 return run.end(Verdict.DIVERGED, "the objective falls without limit along a ray")
             landmark = current
+        if current.critical and model.restricted and falls_into_pole(model, first, current):
+            return run.end(Verdict.DIVERGED, "the objective falls without limit at a domain's edge")
         if current.critical:
             return run.end(Verdict.CRITICAL, "the point is feasible and stationary")
         if stop:

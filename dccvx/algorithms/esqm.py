@@ -24,7 +24,8 @@ def esqm(model: Model, solver: Solver, start: Start, tol: float, delta: float) -
     current = Iterate.at(model, start.point)
     certifier = Certifier(model, solver, tol, start.interior)
     beta_unit, g_unit = paper_unit(model.units.step), _constraint_unit(model, start.point)
-    penalty = 1.0
+    # Too low a price would undo a penalty phase, and x might never find its way back.
+    penalty = max(1.0, start.price * beta_unit * g_unit)
     while True:
         yield current
         beta = beta_unit / penalty

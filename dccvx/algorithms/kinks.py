@@ -1,106 +1,49 @@
-"""Tries other subgradients at a critical point, since it may be critical only by their choice."""
+"""The other subgradients at a kink of P2 or of a nonconvex constraint, best first."""
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-import scipy.sparse as sp
 
-from dccvx.algorithms.retraction import retract
-from dccvx.algorithms.step import Iterate, Start, take_step
-from dccvx.arrays import Array, peak
+from dccvx.algorithms.step import Step
+from dccvx.arrays import Array, combined, peak
 from dccvx.model.linearisation import Linearisation, linearise, with_tangents_at
 from dccvx.model.model import Model
 from dccvx.model.point import Point
-from dccvx.subproblems.interface import Solver, SubproblemFailed, SubproblemUnbounded
+from dccvx.subproblems.interface import Solver
 
-NUDGE = 1e-4  # of a typical length: past a conic solver's error, short of the next kink
-MAX_TRIALS = 12  # subproblems at one point
-MAX_ESCAPES = 200
-
-
-def with_escapes(
-    method: Callable[[Start], Iterator[Iterate]],
-    model: Model,
-    solver: Solver,
-    start: Start,
-    rng: np.random.Generator,
-) -> Iterator[Iterate]:
-    """Run the method, and run it on from any better point that another subgradient leads to."""
-    for remaining in range(MAX_ESCAPES, -1, -1):
-        for iterate in method(start):
-            if not iterate.critical:
-                yield iterate
-        try:
-            better = _escape(model, solver, iterate, start, rng) if remaining else None
-        except BaseException:  # a limit or Ctrl-C must not lose the point
-            yield replace(iterate, critical=False)
-            raise
-        if better is None:
-            yield iterate
-            return
-        start = better
+# Of a typical length: past the solver's error, and short of the next kink.
+NUDGE = {True: 1e-8, False: 1e-4}  # by whether the solver is exact
+MAX_TRIALS = 12
+MAX_AXES = 100
 
 
-def _escape(
-    model: Model, solver: Solver, critical: Iterate, start: Start, rng: np.random.Generator
-) -> Start | None:
-    if critical.step is None or (model.p2 is None and model.nonconvex is None):
-        return None
-    here, step = critical.point, critical.step
-    worthwhile = max(1e4 * critical.rounding, 100 * step.noise)
-    for at in _other_tangents(model, solver, critical, rng):
-        beta = step.beta
-        for _ in range(12 if model.has_smooth_parts else 1):
-            try:
-                trial = take_step(model, solver, at, beta, price=step.subproblem.price)
-            except SubproblemUnbounded:  # any tangent gives a majorant, so this is a proof
-                raise
-            except SubproblemFailed:
-                break
-            point = retract(model, trial.u, start.interior)
-            if point is trial.u and peak(trial.u.x - here.x) <= 1e-9 * model.units.length:
-                break
-            candidate = Iterate.at(model, point)
-            if candidate.objective < critical.objective - worthwhile and (
-                candidate.violation <= model.feasibility
-            ):
-                return replace(start, point=point, lead=trial.u, beta=None)
-            beta *= 0.25
-    return None
-
-
-def _other_tangents(
-    model: Model, solver: Solver, critical: Iterate, rng: np.random.Generator
+def other_tangents(
+    model: Model, solver: Solver, point: Point, step: Step, rng: np.random.Generator
 ) -> Iterator[Linearisation]:
-    """Linearisations at nearby points, each with a slope not seen before."""
-    assert critical.step is not None
-    step, x = critical.step, critical.point.x
-    reach = NUDGE * max(peak(x), model.units.length)
-    multipliers, here = step.solution.multipliers, replace(step.at, point=critical.point)
+    """Linearisations at points close by, each with a slope not seen before. None if smooth."""
+    x, multipliers = point.x, step.solution.multipliers
+    reach = NUDGE[solver.exact] * max(model.units.length_at(x), model.units.length)
 
     def pull(at: Linearisation) -> Array:
-        return (at.slope + at.jacobian.T @ multipliers)[: model.size]
+        return (at.slope + combined(at.jacobian, multipliers))[: model.size]
 
-    def nudged(direction: Array) -> Linearisation:
+    def nudged(base: Linearisation, direction: Array) -> Linearisation:
         near = model.C.box.prox(x + reach * direction / (peak(direction) or 1.0))
-        return with_tangents_at(model, here, near)
+        return with_tangents_at(model, base, near)
 
-    noise = rng.standard_normal(model.size)
-    seen = [pull(step.at)]
-    size = max(peak(seen[0]), 0.0 if step.at.xi is None else peak(step.at.xi))
-    jump = 0.02 * (size or model.units.slope)
-    if not any(peak(pull(nudged(sign * noise)) - seen[0]) > jump for sign in (1, -1)):
-        # No kink. A conic step is long enough to leave a smooth saddle, so that gets one try.
-        if math.isinf(step.beta):
-            yield nudged(10 * noise)
+    noise, rough = rng.standard_normal(model.size), replace(step.at, point=point)
+    seen = [pull(with_tangents_at(model, rough, x))]
+    opposite = [pull(nudged(rough, sign * noise)) for sign in (1, -1)]
+    tangent = seen[0] if step.at.xi is None else step.at.xi
+    jump = 0.02 * (max(peak(tangent), *(peak(slope - seen[0]) for slope in opposite)))
+    if not any(peak(slope - seen[0]) > jump > 0 for slope in opposite):
         return
-    here = linearise(model, Point(x, critical.point.residuals))
-    for direction in _directions(_downhill(model, solver, here, multipliers), noise, rng):
+    here = linearise(model, point)
+    seen = [pull(here)]
+    for direction in _directions(model, here, multipliers, reach, noise):
         solver.clock.check()
-        at = nudged(direction)
-        slope = pull(at)
+        slope = pull(at := nudged(here, direction))
         if np.isfinite(slope).all() and all(peak(slope - other) > jump for other in seen):
             seen.append(slope)
             yield at
@@ -108,27 +51,32 @@ def _other_tangents(
                 return
 
 
-def _downhill(model: Model, solver: Solver, at: Linearisation, multipliers: Array) -> Array:
-    """Where the rest of the model would rather go: the best subgradient usually points there."""
-    if solver.exact:
-        slope = at.jacobian.T @ multipliers
-        return -(slope if at.gradient is None else slope + at.gradient)
-    subgradient = getattr(model.p1, "subgradient", None)
-    slope = np.zeros(model.size) if subgradient is None else subgradient(at.point.x)[: model.size]
-    slope = slope + (sp.csr_array(at.jacobian).T @ multipliers)[: model.size]
-    return -np.nan_to_num(slope if at.gradient is None else slope + at.gradient)
+def _directions(
+    model: Model, at: Linearisation, multipliers: Array, reach: float, noise: Array
+) -> Iterator[Array]:
+    """Downhill, a random pair, and then the axes in the order in which the Lagrangian falls."""
+    x, smooth = at.point.x, at.smooth_rows
+    slope = combined(at.jacobian[:smooth], multipliers[:smooth])[: x.size]
+    slope = slope if at.gradient is None else slope + at.gradient
 
-
-def _directions(downhill: Array, noise: Array, rng: np.random.Generator) -> Iterator[Array]:
-    order = np.argsort(-np.abs(downhill))[:40]
-
-    def axis(i: int) -> Array:
-        direction = np.zeros(downhill.size)
-        direction[i] = 1.0 if downhill[i] >= 0 else -1.0
+    def axis(i: int, sign: float) -> Array:
+        direction = np.zeros(x.size)
+        direction[i] = sign
         return direction
 
-    yield from (downhill, axis(order[0]), noise, -noise)
-    for i in order:
-        yield from (axis(i), -axis(i))
-    for _ in range(MAX_TRIALS):
-        yield rng.standard_normal(downhill.size)
+    def height(i: int, sign: float) -> float:
+        near = model.C.box.prox(x + reach * axis(i, sign))
+        value = model.p1.value(near) + slope @ (near - x)
+        value -= 0.0 if model.p2 is None else model.p2.value(near)
+        if model.nonconvex is not None:
+            value += multipliers[smooth:] @ model.nonconvex.value(near)
+        return float(np.nan_to_num(value, nan=np.inf))
+
+    order = np.lexsort((noise, -np.abs(slope)))[:MAX_AXES]
+    heights = {(i, sign): height(i, sign) for i in order for sign in (1.0, -1.0)}
+    downhill = -slope
+    if not slope.any():  # the pull is inside P1, where only the heights show it
+        downhill[order] = [np.nan_to_num(heights[i, -1.0] - heights[i, 1.0]) for i in order]
+    ranked = sorted(heights, key=lambda key: heights[key])
+    yield from (downhill, axis(*ranked[0]), noise, -noise)
+    yield from (axis(*key) for key in ranked[1:])

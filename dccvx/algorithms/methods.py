@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 
 from dccvx.algorithms.accelerated import accelerated_fpa
+from dccvx.algorithms.escape import with_escapes
 from dccvx.algorithms.esqm import esqm
 from dccvx.algorithms.fpa import printed_fpa
-from dccvx.algorithms.kinks import with_escapes
 from dccvx.algorithms.multipliers import multiplier_method
 from dccvx.algorithms.penalty import LOW_PRICE, penalty_method
 from dccvx.algorithms.start.first_point import into_nonconvex_set
@@ -61,4 +61,4 @@ def iterates(
                 start = find_feasible(start, prices=prices[1:])
                 yield from penalty_method(model, solver, start, tol, rng, 10.0)
 
-    yield from loop(start) if method.printed else with_escapes(loop, model, solver, start, rng)
+    yield from loop(start) if method.printed else with_escapes(loop, model, solver, start, tol, rng)

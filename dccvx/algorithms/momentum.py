@@ -13,7 +13,6 @@ from dccvx.model.point import Point
 from dccvx.subproblems.interface import (
     Solver,
     SubproblemFailed,
-    SubproblemInfeasible,
     SubproblemUnbounded,
 )
 
@@ -80,7 +79,7 @@ class Momentum:
         if math.isinf(self.beta):
             try:
                 return take_step(model, self.solver, at, self.beta, weight, price)
-            except (SubproblemInfeasible, SubproblemUnbounded):
+            except SubproblemUnbounded:
                 raise
             except SubproblemFailed:  # a proximal term makes it better conditioned
                 return take_step(model, self.solver, at, 100 * model.units.step, weight, price)

@@ -152,3 +152,4 @@ class Start:
     interior: Point | None = None  # x°
     beta: float | None = None  # a step size that suited the lead
     weight: float | None = None  # of P1 against the misfit, at the lead
+    price: float = 0.0  # that the penalty phase found enough to keep the rows

@@ -1,5 +1,6 @@
 """One run from one start, falling back on a sturdier plan when the first cannot finish."""
 
+import math
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -19,6 +20,7 @@ from dccvx.api.slater import checked_slater_point
 from dccvx.arrays import Array
 from dccvx.frontend.planning.plan import Plan
 from dccvx.frontend.planning.planner import planned
+from dccvx.frontend.planning.zoom import local_units
 from dccvx.frontend.reading.reading import Reading
 from dccvx.model.clock import Clock
 from dccvx.model.point import Point
@@ -30,6 +32,7 @@ MAX_ITERS = {"prox": 50_000, "cvxpy": 5_000}
 SLOW_STEPS = 3_000  # by then, a small model is too ill-conditioned for first-order steps
 SMALL_DATA = 300_000  # entries that a conic solver takes in about a second
 MOST_DATA = 1_000_000  # entries beyond which there is no falling back
+MAX_ZOOMS = 3
 
 Watcher = Callable[[Progress, Array], bool]  # returns True to stop the run
 
@@ -40,7 +43,7 @@ class Runner:
         self.reading, self.options, self.method = reading, options, options.algorithm
         self.planner = planned(reading, options.subproblem, self.method.printed)
         self.interior = interior
-        self._interiors: dict[int, Point] = {}
+        self._interiors: dict[int, Point | None] = {}
         if options.slater_point is not None:
             given = checked_slater_point(reading, self.planner.first.model, options.slater_point)
             self._interiors[id(self.planner.first)] = given
@@ -91,8 +94,36 @@ class Runner:
             plan = sturdier
         if diverged and run.verdict not in (Verdict.UNBOUNDED, Verdict.INTERRUPTED):
             return diverged
-        if plan is not self.planner.first:
-            run.reason += "; the run went on through CVXPY, with exact constraints"
+        fell_back = plan is not self.planner.first
+        plan, run = self._zoomed(plan, run, clock, watch, rng)
+        run.reason += "; the run went on through CVXPY, with exact constraints" * fell_back
+        return plan, run
+
+    def _zoomed(
+        self, plan: Plan, run: Run, clock: Clock, watch: Watcher | None, rng: np.random.Generator
+    ) -> tuple[Plan, Run]:
+        """Go on from the end of a conic run, as long as the model there shows finer detail."""
+        for _ in range(MAX_ZOOMS):
+            ended = run.verdict in (Verdict.CRITICAL, Verdict.STALLED, Verdict.FAILED)
+            if not ended or run.best is None or plan.with_units is None:
+                break
+            coarse, noise = run.best, self.reading.layout.noise
+            solved_at = coarse.step.solution.objective_scale if coarse.step else 0.0
+            if (units := local_units(plan.model, coarse.point.x, noise, solved_at)) is None:
+                break
+            finer = plan.with_units(units)
+            self._interiors[id(finer)] = self._interiors.get(id(plan))
+            stream = self._iterates(finer, coarse.point.x, clock, rng, draw=False)
+            closer = replace(run, last=None, best=None)  # the history is shared
+            drive(finer.model, stream, self._limit(finer), _observer(finer, watch), closer)
+            gain = -math.inf if closer.best is None else coarse.objective - closer.best.objective
+            moved = gain > 1e-3 * units.slope * units.length
+            if not (moved or closer.verdict in (Verdict.CRITICAL, Verdict.UNBOUNDED)):
+                stopped = closer.verdict is Verdict.INTERRUPTED
+                return plan, run.end(closer.verdict, closer.reason) if stopped else run
+            plan, run = finer, closer
+            if not moved:
+                break
         return plan, run
 
     def _fallbacks(self) -> Iterator[Plan]:
@@ -137,7 +168,7 @@ class Runner:
         settings = dict(self.options.solver_opts or {})
         return ConicSolver(plan.solver_parts, plan.model, self.options.solver, settings, clock)
 
-    def _interior(self, plan: Plan, solver: Solver) -> Point:
+    def _interior(self, plan: Plan, solver: Solver) -> Point | None:
         if id(plan) not in self._interiors:
             model = plan.model
             point = None if self.interior is None else Point(self.interior)

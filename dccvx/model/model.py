@@ -32,6 +32,9 @@ class ConvexSet(Protocol):
     def violation(self, x: Array) -> float:
         """Relative to the size of the violated constraint."""
 
+    def detail(self, x: Array) -> float:
+        """The shortest move that changes an active constraint by the size of its terms."""
+
 
 class Nonconvex(Protocol):
     """Constraints c(x, t(x)) <= 0, with c concave and rising in the convex t.
@@ -44,6 +47,9 @@ class Nonconvex(Protocol):
     def value(self, x: Array) -> Array: ...
 
     def magnitude(self, x: Array) -> Array: ...
+
+    def detail(self, x: Array) -> float:
+        """As for a ConvexSet."""
 
     def has_room(self, x: Array) -> Array:
         """Marks the rows that are negative by a good share of their terms."""
@@ -58,6 +64,12 @@ class Units:
 
     length: float
     slope: float
+    local: bool = False  # measured around one point, whose own size is beside the point
+
+    def length_at(self, x: Array) -> float:
+        """The size of x, unless x is zero to within a solver's error."""
+        size = 0.0 if self.local else peak(x)
+        return size if size > 1e-7 * self.length else self.length
 
     @property
     def step(self) -> float:

@@ -23,6 +23,9 @@ class SimpleSet:
     projections: tuple[Box | GroupBall, ...]  # those that constrain anything
     rows: LinearRows
 
+    def detail(self, x: Array) -> float:
+        return np.inf  # projections and rows are exact at any scale
+
     def violation(self, x: Array) -> float:
         worst = 0.0
         for part in self.projections:

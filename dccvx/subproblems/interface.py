@@ -53,7 +53,7 @@ class SubproblemFailed(Exception):
 
 
 class SubproblemInfeasible(SubproblemFailed):
-    """The solver proved that no point satisfies the rows and C."""
+    """The solver proved that C is empty."""
 
 
 class SubproblemUnbounded(SubproblemFailed):

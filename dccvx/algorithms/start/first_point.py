@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 
 from dccvx.algorithms.momentum import Momentum
-from dccvx.algorithms.penalty import penalty_method
+from dccvx.algorithms.penalty import net_multipliers, penalty_method
 from dccvx.algorithms.retraction import retract
 from dccvx.algorithms.start.continuation import continuation
 from dccvx.algorithms.start.least_squares import shrink_residuals
@@ -54,14 +54,19 @@ def _default_guess(
     model: Model, solver: Solver, interior: Point | None, rng: np.random.Generator
 ) -> Point:
     """The minimiser of the convex part; with nonconvex constraints, a random point."""
-    if interior is not None:
-        return interior
     origin = np.zeros(model.size)
     if model.has_smooth_parts or solver.exact:
-        return project(model, solver, origin)
+        nudge = 1e-3 * model.units.length * rng.standard_normal(model.size) * (model.p2 is not None)
+        if interior is not None and not nudge.any():
+            return interior
+        return project(model, solver, (origin if interior is None else interior.x) + nudge)
     if model.nonconvex is not None and model.relaxation is None:
         return project(model, solver, random_point(model, rng))
     slope = np.zeros(model.size + model.lifted) if model.relaxation is None else model.relaxation
+    if model.p2 is not None:  # by symmetry, the convex part's minimiser is often a saddle
+        slope = slope + np.pad(
+            1e-3 * model.units.slope * rng.standard_normal(model.size), (0, model.lifted)
+        )
     weight = 1.0 if model.nonconvex is None else faint_weight(solver)
     relaxed = Subproblem.without_rows(origin, 100 * model.units.step, slope, weight)
     point = Point(solver.solve(relaxed).x)
@@ -93,7 +98,8 @@ def into_nonconvex_set(
             steps = penalty_method(model, solver, start, tol, rng, price)
             for iterate in islice(steps, PENALTY_STEPS):
                 if iterate.violation <= model.feasibility:
-                    return Start(iterate.point, iterate.point)
+                    used = net_multipliers(model, iterate.step).sum() if iterate.step else 0.0
+                    return Start(iterate.point, iterate.point, price=3.0 * used)
         except NoFeasiblePoint as error:
             failure = error
     raise failure

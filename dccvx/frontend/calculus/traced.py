@@ -121,9 +121,18 @@ class Traced:
             return np.ravel(sizes)
         for k in self._terms:
             sizes = np.maximum(sizes, np.abs(values[k]))
+        if not reach:
+            return np.ravel(sizes, order="F")
         moved = self.tape.forward(x + (1e-3 * reach) * self.tape.layout.noise, strict=False)
         change = np.nan_to_num(moved[-1] - values[-1], posinf=0.0, neginf=0.0)
         return np.maximum(np.ravel(sizes, order="F"), 1e3 * peak(change))
+
+    def detail(self, x: Array, reach: float) -> float:
+        """The shortest move that changes an entry near zero by the size of its terms."""
+        terms, swing = self.magnitude(x, 0.0), self.magnitude(x, reach)
+        # Terms that are themselves only a solver's error say nothing.
+        telling = (np.abs(self.value(x)) < 0.5 * terms) & (terms > 1e-8 * swing) & (swing > terms)
+        return reach * float(np.min(terms[telling] / swing[telling], initial=np.inf))
 
     @cached_property
     def _terms(self) -> list[int]:

@@ -14,7 +14,6 @@ from cvxpy.atoms.matrix_frac import MatrixFrac
 from cvxpy.atoms.pnorm import Pnorm
 from cvxpy.atoms.quad_form import QuadForm
 
-from dccvx.arrays import Array, peak
 from dccvx.frontend.calculus.trees import constant, keeping, with_args
 
 _DEGREE_ONE = (
@@ -23,12 +22,6 @@ _DEGREE_ONE = (
 )
 _BY_ARGUMENT = {cp.quad_over_lin: (2, -1), MatrixFrac: (2, -1), QuadForm: (2,), cp.tr_inv: (-1,)}
 _OTHERS = (Power, cp.huber, cp.log, cp.log_det, cp.entr, cp.dotsort)
-
-
-def working_length(x: Array, typical: float) -> float:
-    """The size of x, unless x is zero to within a solver's error."""
-    size = peak(x)
-    return size if size > 1e-7 * typical else typical
 
 
 def scaled_arguments(node: Any) -> list[list[Any]]:

@@ -18,10 +18,11 @@ from dccvx.frontend.calculus.printing import shown
 from dccvx.frontend.calculus.rules import OutsideDomain
 from dccvx.frontend.calculus.tape import Tape
 from dccvx.frontend.calculus.trees import rebuilt, total, with_args
-from dccvx.frontend.cones.balance import balanced, divided, scaled_arguments, working_length
+from dccvx.frontend.cones.balance import balanced, divided, scaled_arguments
 from dccvx.frontend.cones.exact_part import ExactPart
 from dccvx.frontend.cones.stand_ins import rebuilt_perspective, stand_in
 from dccvx.frontend.errors import DCError
+from dccvx.model.model import Units
 from dccvx.subproblems.conic.program import ConeData, ConeProgram
 
 DRIFT = 1.8  # decades that a size may move before the program is compiled again
@@ -29,8 +30,8 @@ _COMPILING = threading.Lock()  # CVXPY keeps global state while it compiles
 
 
 class ConeCompiler:
-    def __init__(self, part: ExactPart, length: float) -> None:
-        self.part, self.length = part, length
+    def __init__(self, part: ExactPart, units: Units) -> None:
+        self.part, self.units = part, units
         self._tape = Tape(part.layout, *part.roots)
         self._domain = Tape(part.layout, *part.restricted)
         self._atoms = [(n, sets) for n in self._tape.nodes if (sets := scaled_arguments(n))]
@@ -52,8 +53,8 @@ class ConeCompiler:
 
     def _decades(self, x: Array) -> Array:
         """log10 of the size of x, of each scaled argument and of each lift; NaN if unknown."""
-        length = working_length(x, self.length)
-        reach = length * (0.1 if length == peak(x) else 1.0)
+        length = self.units.length_at(x)
+        reach = length * (0.1 if length == peak(x) or self.units.local else 1.0)
         nearby = self.part.box.prox(x + reach * self.part.layout.noise)
         passes = [self._tape.forward(point, strict=False) for point in (x, nearby)]
         sets = [args for _, found in self._atoms for args in found]
@@ -122,7 +123,7 @@ class ConeCompiler:
     def onto_bounds(self, x: Array) -> Array:
         part = self.part
         # A norm's subgradient at such noise would be a unit vector in no particular direction.
-        x = part.box.prox(x if peak(x) > 1e-9 * self.length else np.zeros_like(x))
+        x = part.box.prox(x if peak(x) > 1e-9 * self.units.length else np.zeros_like(x))
         for slot in part.layout.slots:
             sign = slot.variable.is_psd() - slot.variable.is_nsd()
             if sign:
@@ -133,7 +134,7 @@ class ConeCompiler:
         if not part.restricted:
             return x
         # sqrt(1e-10) is not small, so a solver's near miss of a wall would show in the objective.
-        close = 1e-10 * working_length(x, self.length)
+        close = 1e-10 * self.units.length_at(x)
         snapped = np.where(x - part.walls.lower < close, part.box.lower, x)
         snapped = np.where(part.walls.upper - x < close, part.box.upper, snapped)
         return snapped if self._is_finite(snapped) else x

@@ -1,6 +1,7 @@
 """The plan for the CVXPY path, which takes any convex P1 and C."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import cvxpy as cp
@@ -38,6 +39,7 @@ def conic_plan(
     reading: Reading,
     linearise: Callable[[Constraint], bool],
     linearise_loss: Callable[[Term], bool],
+    local: Units | None = None,
 ) -> Plan:
     """The two tests choose among smooth parts. Those that hold an operator have no choice."""
     layout, objective, constraints = reading.layout, reading.objective, reading.constraints
@@ -78,17 +80,17 @@ def conic_plan(
         c.smooth for c, r in zip(constraints, roles, strict=True) if c.smooth and r in _LINEARISED
     ]
     fits = [fit for g in (*gs, *([loss] if loss else [])) for fit in g.fits]
-    length = typical_length(reading, box, fits)
+    units = local or Units(typical_length(reading, fits), 1.0)
     model = Model(
         layout.size,
         Scalar(Traced(p1, layout)),
-        ExactSet([*kept.values(), *implied], box, layout, length),
-        Units(1.0, 1.0),
+        ExactSet([*kept.values(), *implied], box, layout, units),
+        units,
         FEASIBILITY,
         p2=Scalar(Traced(p2[0], layout, lifts), -1.0) if p2 else None,
         loss=loss,
         constraints=gs,
-        nonconvex=NonconvexRows(rows, layout, lifts, length) if rows else None,
+        nonconvex=NonconvexRows(rows, layout, lifts, units) if rows else None,
         lifted=lifts.size,
         relaxation=_relaxation(
             [*p2, *(h.concave for c in majorised for h in c.halves)], reading, lifts
@@ -97,8 +99,13 @@ def conic_plan(
         and all(as_penalty(t, reading.maps.read) for t in convex),
         restricted=bool(restricted),
     )
-    model = with_units(model, layout, length)
-    return Plan(model, ConeCompiler(exact, length), constraints, roles, objective, reading.units)
+    if local is None:
+        model = with_units(model, layout, units.length)
+    compiler, again = (
+        ConeCompiler(exact, units),
+        partial(conic_plan, reading, linearise, linearise_loss),
+    )
+    return Plan(model, compiler, constraints, roles, objective, reading.units, with_units=again)
 
 
 _NONCONVEX = Role.MAJORISED, Role.PENALISED

@@ -10,19 +10,24 @@ from cvxpy.constraints import PSD, SOC, Equality, ExpCone, Inequality, PowCone3D
 from dccvx.arrays import TINY, Array, peak
 from dccvx.frontend.calculus.layout import Layout
 from dccvx.frontend.calculus.traced import Traced
-from dccvx.frontend.cones.balance import working_length
 from dccvx.functions.sets import Box
+from dccvx.model.model import Units
 
 
 class ExactSet:
     def __init__(
-        self, constraints: Sequence[cp.Constraint], box: Box, layout: Layout, length: float
+        self, constraints: Sequence[cp.Constraint], box: Box, layout: Layout, units: Units
     ) -> None:
-        self.box, self.length = box, length
+        self.box, self.units = box, units
         self._parts = [(c, [Traced(arg, layout) for arg in _measured(c)]) for c in constraints]
 
+    def detail(self, x: Array) -> float:
+        """Only curved constraints count: a linear one looks the same at every scale."""
+        curved = (args[0] for c, args in self._parts if not c.args[0].is_affine())
+        return min((gap.detail(x, self.units.length_at(x)) for gap in curved), default=np.inf)
+
     def violation(self, x: Array) -> float:
-        length = working_length(x, self.length)
+        length = self.units.length_at(x)
         worst = [peak(x - self.box.prox(x)) / length]
         for constraint, args in self._parts:
             values = [arg.value(x) for arg in args]

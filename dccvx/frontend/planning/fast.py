@@ -83,7 +83,7 @@ def _plan(reading: Reading, constraints: Sequence[Constraint], printed: bool) ->
         p1_is_penalty=has_penalty,
     )
     fits = [*model.fits(), *([equality] if equality else [])]
-    length = typical_length(reading, box, fits)
+    length = typical_length(reading, fits)
     parts = ProxParts(penalty, bare, rows, _set_duals(constraints, in_rows))
     model = with_units(model, layout, length)
     return Plan(

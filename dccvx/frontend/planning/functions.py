@@ -13,8 +13,8 @@ from dccvx.frontend.calculus.layout import Layout
 from dccvx.frontend.calculus.lifted import Lifted
 from dccvx.frontend.calculus.traced import Lifts, Traced
 from dccvx.frontend.calculus.trees import total
-from dccvx.frontend.cones.balance import working_length
 from dccvx.frontend.reading.split import Split
+from dccvx.model.model import Units
 
 
 @dataclass(frozen=True)
@@ -43,9 +43,9 @@ class NonconvexRows:
     """The nonconvex constraints, stacked. Each is a list of one concave row, or of two."""
 
     def __init__(
-        self, constraints: Sequence[Sequence[Any]], layout: Layout, lifts: Lifts, length: float
+        self, constraints: Sequence[Sequence[Any]], layout: Layout, lifts: Lifts, units: Units
     ) -> None:
-        self.length, self.size = length, layout.size
+        self.units, self.size = units, layout.size
         self.rows = [Traced(row, layout, lifts) for rows in constraints for row in rows]
         opposite: list[Array] = []
         first = 0
@@ -60,8 +60,11 @@ class NonconvexRows:
         return np.concatenate([row.value(x) for row in self.rows])
 
     def magnitude(self, x: Array) -> Array:
-        reach = 0.1 * working_length(x, self.length)
+        reach = 0.1 * self.units.length_at(x)
         return np.concatenate([row.magnitude(x, reach) for row in self.rows])
+
+    def detail(self, x: Array) -> float:
+        return min(row.detail(x, self.units.length_at(x)) for row in self.rows)
 
     def has_room(self, x: Array) -> Array:
         return self.value(x) <= -0.1 * np.concatenate([row.magnitude(x, 0.0) for row in self.rows])

@@ -1,6 +1,6 @@
 """A model, the solver for its subproblems, and the way back to the user's constraints."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
@@ -11,7 +11,7 @@ from dccvx.algorithms.step import Iterate
 from dccvx.arrays import Array
 from dccvx.frontend.reading.constraints import Constraint
 from dccvx.frontend.reading.objective import Objective
-from dccvx.model.model import Model
+from dccvx.model.model import Model, Units
 from dccvx.subproblems.conic.program import Compiler
 from dccvx.subproblems.prox import ProxParts
 
@@ -38,6 +38,9 @@ class Plan:
     objective: Objective  # for its sense and its constant, which the model leaves out
     units: Array  # the user's x is units * x
     tied: Array | None = None  # on the fast path, labels of coordinates that share a prox
+    with_units: "Callable[[Units], Plan] | None" = (
+        None  # on the CVXPY path, the plan at a new scale
+    )
 
     @property
     def path(self) -> str:

@@ -13,7 +13,6 @@ from dccvx.frontend.calculus.tape import Tape
 from dccvx.frontend.reading.reading import Reading
 from dccvx.frontend.reading.variables import current_values
 from dccvx.functions.losses import RadialLoss
-from dccvx.functions.sets import Box
 from dccvx.model.model import Model, Units
 from dccvx.model.point import Point
 from dccvx.model.smooth import Fit
@@ -22,7 +21,7 @@ FAR = 1024.0
 _MOST_TERMS = 20  # read from one sum
 
 
-def typical_length(reading: Reading, box: Box, fits: Sequence[Fit]) -> float:
+def typical_length(reading: Reading, fits: Sequence[Fit]) -> float:
     """The size of x at which terms in x match the constants beside them: the lower median."""
     layout = reading.layout
     hints = [hint for fit in fits if (hint := _hint_of_fit(fit, layout))]
@@ -30,9 +29,9 @@ def typical_length(reading: Reading, box: Box, fits: Sequence[Fit]) -> float:
         hints, weaker = _hints_of_trees(layout, reading.roots)
         weaker += _hints_of_trees(layout, [reading.objective.whole])[1]
         for slot in layout.slots:
-            for bound in (box.lower[slot.span], box.upper[slot.span]):
-                telling = np.abs(bound[np.isfinite(bound) & (bound != 0)])
-                hints += [float(np.median(telling))] if telling.size else []
+            bounds = np.abs([reading.box.lower[slot.span], reading.box.upper[slot.span]])
+            telling = bounds[np.isfinite(bounds) & (bounds > 0)]
+            hints += [float(np.median(telling))] if telling.size else []
         hints = hints or weaker
     if not hints:
         return peak(np.nan_to_num(current_values(layout)) / reading.units) or 1.0
@@ -64,7 +63,7 @@ def _hints_of_trees(layout: Layout, roots: Sequence[Any]) -> tuple[list[float], 
         terms = []  # (degree, size at the probe)
         for arg in node.args[:_MOST_TERMS] + node.args[_MOST_TERMS:][-1:]:
             zero, near, far = (peak(values[tape.position[id(arg)]]) for values in passes)
-            if near > 0 and 0 < far < np.inf and (zero == 0 or zero == near == far):
+            if near > 0 and 0 < far < np.inf and (not 0 < zero < np.inf or zero == near == far):
                 terms.append((round(float(np.log(far / near) / np.log(FAR)), 1), near))
             elif near != 0:  # not a power of x
                 break

@@ -24,7 +24,7 @@ from dccvx.frontend.recognise.losses import as_loss
 from dccvx.frontend.recognise.penalties import selected
 from dccvx.frontend.recognise.sets import Balls, Bounds, as_sets
 from dccvx.frontend.recognise.smooth import TracedSmooth, is_smooth, is_smooth_term, smooth_sum
-from dccvx.functions.losses import LeastSquares
+from dccvx.functions.losses import LeastSquares, RadialLoss
 from dccvx.model.smooth import Smooth
 
 Dual = Callable[[Any], Any]  # from the multiplier of a form to that of the user's constraint
@@ -133,8 +133,12 @@ def _inequality(
 ) -> Constraint:
     parts = split(expression)
     if parts.concave is not None and not parts.concave.is_affine():
-        smooth = _smooth_scalar(parts, maps) if expression.size == 1 else None
-        return Constraint(written, "nonconvex", halves=[parts], smooth=smooth)
+        if expression.size > 1:
+            return Constraint(written, "nonconvex", halves=[parts])
+        robust = Constraint(
+            written, "nonconvex", halves=[parts], smooth=_smooth_scalar(parts, maps)
+        )
+        return _as_norm(robust, total(parts))
     expression = total(parts, expression.shape)
     plain = Constraint(written, "convex", expression, sets=as_sets(expression, maps.read))
     if expression.is_affine():
@@ -148,7 +152,9 @@ def _inequality(
         return replace(
             plain, smooth=TracedSmooth(expression, maps) if is_smooth(expression) else None
         )
-    return _as_norm(replace(plain, smooth=_smooth_scalar(Split(expression, None), maps)))
+    return _as_norm(
+        replace(plain, smooth=_smooth_scalar(Split(expression, None), maps)), expression
+    )
 
 
 def _smooth_scalar(parts: Split, maps: LinearMaps) -> Smooth | None:
@@ -183,16 +189,18 @@ def _norm_bound(
     return replace(plain, smooth=smooth, smooth_dual=lambda dual: dual * scale, sets=sets)
 
 
-def _as_norm(plain: Constraint) -> Constraint:
+def _as_norm(plain: Constraint, expression: Any) -> Constraint:
     """A conic solver is far more accurate on norm(r) <= s than on sum_squares(r) <= s^2."""
-    terms, offset = terms_of(plain.exact)
+    terms, offset = terms_of(expression)
     found = as_loss(terms[0]) if len(terms) == 1 else None
-    if found is None or type(found.loss) is not LeastSquares or offset > 0:
+    if found is None or not isinstance(found.loss, RadialLoss):
         return plain
     roots = np.sqrt(found.loss.weights).reshape(found.residual.shape, order="F")
     residual = found.residual if (roots == 1).all() else cp.multiply(roots, found.residual)
-    if offset == 0:
+    if offset + found.constant == 0:
         return _vanishing(plain, residual, lambda dual: np.inf if np.any(dual) else 0.0)
+    if type(found.loss) is not LeastSquares or offset > 0:
+        return plain
     radius = np.sqrt(-offset)
     exact = cp.pnorm(cp.vec(residual, order="F"), 2) + constant(-radius)
     return replace(plain, exact=exact, exact_dual=lambda dual: dual / (2 * radius))

@@ -35,7 +35,7 @@ def assemble(program: ConeProgram, s: Subproblem, typical_cost: float) -> Assemb
     entries = rows.data * program.scales[rows.col]
     lengths = np.zeros(count)
     np.maximum.at(lengths, rows.row, np.abs(entries))
-    lengths = np.maximum(lengths, 1e-6 * np.abs(s.values))
+    lengths = np.maximum(lengths, 0.1 * np.abs(s.values))
     lengths[lengths == 0] = 1.0
     slack_of_row, slack_entries, slack_costs = _slacks(s, lengths)
     slacks = slack_costs.size
@@ -44,7 +44,7 @@ def assemble(program: ConeProgram, s: Subproblem, typical_cost: float) -> Assemb
     linear = s.slope * program.scales
     proximal = x_scales**2 / s.beta
     # A steep slope against a bound says nothing about the size of the objective.
-    felt = np.concatenate([linear[:n] * origin[x_columns], linear[n:]])
+    felt = np.concatenate([linear[:n] * np.clip(origin[x_columns], -1, 1), linear[n:]])
     cost = max(s.weight * max(peak(base.q), peak(base.P.data)), peak(felt), 1e-6 * peak(linear))
     cost = max(cost, 1e-3 * peak(proximal), 1e-6 * peak(slack_costs)) or typical_cost
     q[program.columns] += linear

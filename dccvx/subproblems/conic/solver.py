@@ -74,7 +74,7 @@ class ConicSolver:
         return replace(solution, x=self._inside_domain(solution.x, program, subproblem))
 
     def _program_near(self, x: Array) -> ConeProgram:
-        if self._program is None or peak(x - self._checked) > 0.1 * peak(x):
+        if self._program is None or peak(x - self._checked) > 0.1 * self.model.units.length_at(x):
             self._program, self._checked = self.compiler.program_near(x, self._program), x
         return self._program
 
@@ -108,7 +108,14 @@ class ConicSolver:
     ) -> Solution:
         units = self.model.units
         assembled = assemble(program, subproblem, units.slope * units.length)
-        found = self._with_retries(assembled.data, settings or {})
+        try:
+            found = self._with_retries(assembled.data, settings or {})
+        except SubproblemInfeasible as error:
+            if (
+                subproblem.values.size
+            ):  # rows come from a tangent, and prove nothing about the model
+                raise SubproblemFailed(str(error)) from None
+            raise
         n, cost = subproblem.center.size, assembled.cost
         z = assembled.origin + found.primal[: assembled.origin.size]
         dual = cost * found.dual
