@@ -17,7 +17,8 @@ import dccvx
 from dccvx.api.analysis import Analysis
 from dccvx.api.compare import Comparison
 from dccvx.api.options import Options
-from dccvx.api.result import STATUS, History, Progress
+from dccvx.api.outcome import STATUS
+from dccvx.api.result import History, Progress
 from dccvx.api.sweep import Sweep
 from dccvx.frontend.recognise import losses, penalties
 

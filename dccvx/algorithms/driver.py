@@ -43,6 +43,10 @@ class Run:
     violation: list[float] = field(default_factory=list)
     stationarity: list[float] = field(default_factory=list)
 
+    def keep(self, count: int) -> None:
+        """Drop the history after the first `count` iterates."""
+        del self.objective[count:], self.violation[count:], self.stationarity[count:]
+
     def end(self, verdict: Verdict, reason: str) -> "Run":
         self.verdict, self.reason = verdict, reason
         return self

@@ -97,12 +97,12 @@ class _Search:
         nearby = Point(model.C.box.prox(x + reach * self.rng.standard_normal(x.size)))
         momentum, distance = Momentum(self.solver, nearby, self.step.beta), math.inf
         try:
-            for _ in range(SADDLE_STEPS if model.size <= SADDLE_SIZE else 1):
+            for count in range(SADDLE_STEPS if model.size <= SADDLE_SIZE else 1):
                 u = momentum.advance(model, price=self.step.subproblem.price).u
                 if better := self._if_lower(u):
                     return better
                 distance, before = peak(u.x - x), distance
-                if distance < 1e-3 * reach or (distance < 0.1 * reach and distance < 0.7 * before):
+                if distance < 1e-2 * reach or (count >= 5 and distance <= 1.01 * before):
                     break
         except SubproblemUnbounded:
             raise

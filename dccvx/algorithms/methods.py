@@ -40,7 +40,11 @@ def iterates(
     tol = method.tol
     # A low price lets the objective shape the early steps, which forgets the start; a high one
     # keeps the objective from leading into a trap. Restarts want both.
-    prices = (10 ** rng.uniform(-1.5, 2), 1e3) if restart else (LOW_PRICE, 1e3, LOW_PRICE, 1e3, 1.0)
+    prices = (
+        (10 ** rng.uniform(-1.5, 2 if model.keeps_feasible else 1), 1e3)
+        if restart
+        else (LOW_PRICE, 1e3, LOW_PRICE, 1e3, 1.0)
+    )
     find_feasible = partial(into_nonconvex_set, model, solver, tol=tol, rng=rng)
     if model.nonconvex is not None and (model.keeps_feasible or method.delta is not None):
         start = find_feasible(start, prices=prices)

@@ -69,7 +69,7 @@ def penalty_method(
                     momentum.restart(_jittered(model, current.point, jitter))
             elif current.violation < 1e-4:
                 # A price far above its multiplier only shortens the steps along an equality.
-                prices = np.where(load < 0.1, np.maximum(prices / GROWTH, lowest), prices)
+                prices = np.where(load < 0.1, np.maximum(prices / GROWTH, 1e-4 * lowest), prices)
         if np.max(prices / lowest) > MAX_PRICE:
             raise NoFeasiblePoint(
                 f"the penalty phase ended with a relative violation of {current.violation:.1e}"

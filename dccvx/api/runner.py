@@ -1,6 +1,5 @@
 """One run from one start, falling back on a sturdier plan when the first cannot finish."""
 
-import math
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -33,6 +32,7 @@ SLOW_STEPS = 3_000  # by then, a small model is too ill-conditioned for first-or
 SMALL_DATA = 300_000  # entries that a conic solver takes in about a second
 MOST_DATA = 1_000_000  # entries beyond which there is no falling back
 MAX_ZOOMS = 3
+GLANCE_STEPS = 15
 
 Watcher = Callable[[Progress, Array], bool]  # returns True to stop the run
 
@@ -111,18 +111,28 @@ class Runner:
             solved_at = coarse.step.solution.objective_scale if coarse.step else 0.0
             if (units := local_units(plan.model, coarse.point.x, noise, solved_at)) is None:
                 break
-            finer = plan.with_units(units)
+            finer, length = plan.with_units(units), len(run.objective)
             self._interiors[id(finer)] = self._interiors.get(id(plan))
             stream = self._iterates(finer, coarse.point.x, clock, rng, draw=False)
             closer = replace(run, last=None, best=None)  # the history is shared
-            drive(finer.model, stream, self._limit(finer), _observer(finer, watch), closer)
-            gain = -math.inf if closer.best is None else coarse.objective - closer.best.objective
-            moved = gain > 1e-3 * units.slope * units.length
-            if not (moved or closer.verdict in (Verdict.CRITICAL, Verdict.UNBOUNDED)):
-                stopped = closer.verdict is Verdict.INTERRUPTED
-                return plan, run.end(closer.verdict, closer.reason) if stopped else run
-            plan, run = finer, closer
-            if not moved:
+            goal = coarse.objective - 1e-3 * units.slope * units.length
+            observe, limit = _observer(finer, watch), self._limit(finer)
+            # A short look, which goes on only if it finds that the coarse answer was off.
+            glance = min(limit, length + GLANCE_STEPS)
+            drive(finer.model, stream, glance, observe, closer)
+            if (
+                glance < len(run.objective) <= limit
+                and _below(closer, goal)
+                and closer.verdict is Verdict.LIMIT
+            ):
+                drive(finer.model, stream, limit, observe, closer)
+            if closer.verdict is Verdict.INTERRUPTED:
+                return plan, run.end(closer.verdict, closer.reason)
+            if _below(closer, goal) or closer.verdict in (Verdict.CRITICAL, Verdict.UNBOUNDED):
+                plan, run = finer, closer
+            else:
+                run.keep(length)
+            if not _below(closer, goal):
                 break
         return plan, run
 
@@ -176,6 +186,10 @@ class Runner:
                 point = find_interior(model, solver, precise=self.method.printed)
             self._interiors[id(plan)], self.interior = point, point.x
         return self._interiors[id(plan)]
+
+
+def _below(run: Run, goal: float) -> bool:
+    return run.best is not None and run.best.objective < goal
 
 
 def _observer(plan: Plan, watch: Watcher | None) -> Observer:

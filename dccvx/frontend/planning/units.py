@@ -32,7 +32,9 @@ def typical_length(reading: Reading, fits: Sequence[Fit]) -> float:
             bounds = np.abs([reading.box.lower[slot.span], reading.box.upper[slot.span]])
             telling = bounds[np.isfinite(bounds) & (bounds > 0)]
             hints += [float(np.median(telling))] if telling.size else []
-        hints = hints or weaker
+        # Constants far beyond every other sign of scale are bounds that stand for infinity.
+        if not hints or (weaker and min(hints) > 1e6 * max(weaker)):
+            hints = weaker
     if not hints:
         return peak(np.nan_to_num(current_values(layout)) / reading.units) or 1.0
     ordered = sorted(hints)

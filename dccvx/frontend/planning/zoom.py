@@ -25,12 +25,12 @@ def local_units(model: Model, x: Array, noise: Array, solved_at: float) -> Units
     length = min(assumed, 10 * model.C.detail(x))
     if model.nonconvex is not None:
         length = min(length, 10 * model.nonconvex.detail(x))
-    finest = max(DEEPEST * assumed, 1e-9 * peak(x))
+    finest = max(DEEPEST * assumed, 1e-6 * peak(x))
     while (change := _change(model, x, terms, 0.1 * length * noise)) > np.abs(terms).sum():
         if length <= finest:
             break
         length /= 3
-    if not change > 0:
+    if not change > 0 or (model.units.local and finest >= 0.1 * assumed):
         return None
     slope = change / (0.1 * length * np.sqrt(x.size))
     coarse = solved_at > 10 * MISMATCH * max(change, np.abs(terms).sum())

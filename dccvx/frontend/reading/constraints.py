@@ -91,6 +91,8 @@ def read_constraint(
         )
     if declared == "C" and found.kind == "nonconvex":
         raise DCError(f"C must be convex, but {shown(written)} is not. Move it to `constraints`.")
+    if found.halves:  # the split can show an argument's sign where the spelling hid it
+        roots = [part for part in found.halves[0] if part is not None]
     return replace(
         found,
         declared=declared,
