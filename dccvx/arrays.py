@@ -23,6 +23,12 @@ def combined(rows: Matrix, weights: Array) -> Array:
     return rows.T @ weights
 
 
+def probe(size: int) -> Array:
+    """A fixed, irregular direction with no entry near zero."""
+    rng = np.random.default_rng(0)
+    return rng.uniform(0.5, 1.5, size) * rng.choice([-1.0, 1.0], size)
+
+
 def inner(a: Array, b: Array) -> float:
     """The real inner product, which treats a complex entry as two real ones."""
     return float(np.vdot(a, b).real)

@@ -13,7 +13,7 @@ from dccvx.algorithms.parameters import DESCENT, SHRINK, SMALLEST_STEP, paper_un
 from dccvx.algorithms.penalty import net_multipliers
 from dccvx.algorithms.stationarity import Certifier
 from dccvx.algorithms.step import Iterate, Stalled, Start, Step, descends, take_step
-from dccvx.arrays import peak
+from dccvx.arrays import peak, probe
 from dccvx.model.linearisation import linearise
 from dccvx.model.model import Model
 from dccvx.model.point import Point
@@ -70,7 +70,7 @@ def _rows_broken(model: Model, step: Step, price: float) -> bool:
 def _constraint_unit(model: Model, point: Point) -> float:
     """Algorithm 3 weighs g like a squared length: this is g's slope per unit of length."""
     length = model.units.length
-    nearby = Point(point.x + 0.1 * length * np.random.default_rng(0).standard_normal(model.size))
+    nearby = Point(point.x + 0.1 * length * probe(model.size))
     change = model.row_values(nearby) - model.row_values(point)
     slope = peak(change) / (0.1 * length * np.sqrt(model.size))
     return paper_unit(slope / length) if np.isfinite(slope) else 1.0

@@ -9,7 +9,7 @@ from dccvx.algorithms.momentum import Momentum
 from dccvx.algorithms.stationarity import Certifier, estimate
 from dccvx.algorithms.step import Iterate, Start, Step
 from dccvx.algorithms.working_set import WorkingSet
-from dccvx.arrays import Array, peak, squared
+from dccvx.arrays import Array, peak, probe, squared
 from dccvx.functions.losses import Loss
 from dccvx.model.model import Model
 from dccvx.model.smooth import Composite
@@ -106,8 +106,8 @@ def _first_weight(model: Model, start: Start) -> float:
         return 1.0 / start.weight
     units, fit = model.units, model.equality
     size = max(model.objective_magnitude(start.point), units.slope * units.length)
-    probe = units.length * np.random.default_rng(0).standard_normal(model.size)
-    squares = squared(fit.offset if fit.offset.any() else fit.operator.forward(probe)).sum()
+    x = units.length * probe(model.size)
+    squares = squared(fit.offset if fit.offset.any() else fit.operator.forward(x)).sum()
     return 100.0 * size / float(squares or 1.0)
 
 

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -14,12 +15,12 @@ from dccvx.algorithms.start.sampling import restart_point
 from dccvx.algorithms.step import Iterate
 from dccvx.api.options import Options
 from dccvx.api.outcome import Outcome, final_iterate, outcome_of
+from dccvx.api.refine import refined
 from dccvx.api.result import Progress
 from dccvx.api.slater import checked_slater_point
 from dccvx.arrays import Array
 from dccvx.frontend.planning.plan import Plan
 from dccvx.frontend.planning.planner import planned
-from dccvx.frontend.planning.zoom import local_units
 from dccvx.frontend.reading.reading import Reading
 from dccvx.model.clock import Clock
 from dccvx.model.point import Point
@@ -31,8 +32,6 @@ MAX_ITERS = {"prox": 50_000, "cvxpy": 5_000}
 SLOW_STEPS = 3_000  # by then, a small model is too ill-conditioned for first-order steps
 SMALL_DATA = 300_000  # entries that a conic solver takes in about a second
 MOST_DATA = 1_000_000  # entries beyond which there is no falling back
-MAX_ZOOMS = 3
-GLANCE_STEPS = 15
 
 Watcher = Callable[[Progress, Array], bool]  # returns True to stop the run
 
@@ -43,10 +42,10 @@ class Runner:
         self.reading, self.options, self.method = reading, options, options.algorithm
         self.planner = planned(reading, options.subproblem, self.method.printed)
         self.interior = interior
-        self._interiors: dict[int, Point | None] = {}
+        self._interiors: WeakKeyDictionary[Plan, Point | None] = WeakKeyDictionary()
         if options.slater_point is not None:
             given = checked_slater_point(reading, self.planner.first.model, options.slater_point)
-            self._interiors[id(self.planner.first)] = given
+            self._interiors[self.planner.first] = given
 
     def run(
         self,
@@ -62,7 +61,7 @@ class Runner:
         with np.errstate(all="ignore"):
             plan, run = self._down_the_plans(values, clock, watch, restart)
             given = None if restart else values
-            final = final_iterate(plan.model, run, is_esqm, self._interiors.get(id(plan)), given)
+            final = final_iterate(plan.model, run, is_esqm, self._interiors.get(plan), given)
             products, seconds = tally.products - counted, time.perf_counter() - began
             return outcome_of(plan, run, final, is_esqm, products, seconds)
 
@@ -94,46 +93,14 @@ class Runner:
             plan = sturdier
         if diverged and run.verdict not in (Verdict.UNBOUNDED, Verdict.INTERRUPTED):
             return diverged
-        fell_back = plan is not self.planner.first
-        plan, run = self._zoomed(plan, run, clock, watch, rng)
-        run.reason += "; the run went on through CVXPY, with exact constraints" * fell_back
-        return plan, run
+        fell_back, interior = plan is not self.planner.first, self._interiors.get(plan)
 
-    def _zoomed(
-        self, plan: Plan, run: Run, clock: Clock, watch: Watcher | None, rng: np.random.Generator
-    ) -> tuple[Plan, Run]:
-        """Go on from the end of a conic run, as long as the model there shows finer detail."""
-        for _ in range(MAX_ZOOMS):
-            ended = run.verdict in (Verdict.CRITICAL, Verdict.STALLED, Verdict.FAILED)
-            if not ended or run.best is None or plan.with_units is None:
-                break
-            coarse, noise = run.best, self.reading.layout.noise
-            solved_at = coarse.step.solution.objective_scale if coarse.step else 0.0
-            if (units := local_units(plan.model, coarse.point.x, noise, solved_at)) is None:
-                break
-            finer, length = plan.with_units(units), len(run.objective)
-            self._interiors[id(finer)] = self._interiors.get(id(plan))
-            stream = self._iterates(finer, coarse.point.x, clock, rng, draw=False)
-            closer = replace(run, last=None, best=None)  # the history is shared
-            goal = coarse.objective - 1e-3 * units.slope * units.length
-            observe, limit = _observer(finer, watch), self._limit(finer)
-            # A short look, which goes on only if it finds that the coarse answer was off.
-            glance = min(limit, length + GLANCE_STEPS)
-            drive(finer.model, stream, glance, observe, closer)
-            if (
-                glance < len(run.objective) <= limit
-                and _below(closer, goal)
-                and closer.verdict is Verdict.LIMIT
-            ):
-                drive(finer.model, stream, limit, observe, closer)
-            if closer.verdict is Verdict.INTERRUPTED:
-                return plan, run.end(closer.verdict, closer.reason)
-            if _below(closer, goal) or closer.verdict in (Verdict.CRITICAL, Verdict.UNBOUNDED):
-                plan, run = finer, closer
-            else:
-                run.keep(length)
-            if not _below(closer, goal):
-                break
+        def iterates_from(finer: Plan, x: Array) -> Iterator[Iterate]:
+            self._interiors[finer] = interior
+            return self._iterates(finer, x, clock, rng, draw=False)
+
+        plan, run = refined(plan, run, iterates_from, self._limit(plan), _observer(plan, watch))
+        run.reason += "; the run went on through CVXPY, with exact constraints" * fell_back
         return plan, run
 
     def _fallbacks(self) -> Iterator[Plan]:
@@ -179,17 +146,13 @@ class Runner:
         return ConicSolver(plan.solver_parts, plan.model, self.options.solver, settings, clock)
 
     def _interior(self, plan: Plan, solver: Solver) -> Point | None:
-        if id(plan) not in self._interiors:
+        if plan not in self._interiors:
             model = plan.model
             point = None if self.interior is None else Point(self.interior)
             if point is None or depth(model, point) < 0.1 or not model.is_feasible(point):
                 point = find_interior(model, solver, precise=self.method.printed)
-            self._interiors[id(plan)], self.interior = point, point.x
-        return self._interiors[id(plan)]
-
-
-def _below(run: Run, goal: float) -> bool:
-    return run.best is not None and run.best.objective < goal
+            self._interiors[plan], self.interior = point, point.x
+        return self._interiors[plan]
 
 
 def _observer(plan: Plan, watch: Watcher | None) -> Observer:

@@ -60,26 +60,33 @@ class LargeMatrix(MatrixOperator):
         if active is None or active.mean() > MOST_COLUMNS:
             self._gathered = None
         elif self._gathered is None or not self._gathered.serves(active):
-            if self._gathered is not None:
-                self._gathered.release()
-            self._gathered = Columns(self.single, active)
+            self._gathered = Columns(self.single, active, self._gathered)
         return Anchored(self.single, self._gathered, self._forward, self._adjoint, self.tally)
 
 
 class Columns:
     """A contiguous copy of some columns."""
 
-    def __init__(self, matrix: Array, active: Array) -> None:
+    def __init__(self, matrix: Array, active: Array, outdated: "Columns | None") -> None:
+        """Takes over the memory of the outdated copy: fresh pages cost more than the copying."""
         self.index, self.others = np.flatnonzero(active), np.flatnonzero(~active)
-        self.matrix = gathered(matrix, self.index)
+        size = len(matrix) * self.index.size
+        self._memory = np.empty(0, matrix.dtype)
+        if outdated is not None:
+            if outdated._memory.size >= size:
+                self._memory = outdated._memory
+            outdated._memory = outdated.matrix = np.empty(0)
+        if self._memory.size < size:
+            self._memory = np.empty(size + size // 8, matrix.dtype)
+        by_rows = matrix.flags.c_contiguous
+        source = matrix if by_rows else matrix.T
+        out = self._memory[:size].reshape((len(matrix), self.index.size)[:: 1 if by_rows else -1])
+        source.take(self.index, int(by_rows), out, mode="clip")
+        self.matrix: Array = out if by_rows else out.T
 
     def serves(self, active: Array) -> bool:
         """Whether these columns hold the active ones, and not many more."""
         return not active[self.others].any() and self.index.size <= 1.2 * active.sum() + 300
-
-    def release(self) -> None:
-        """Free the copy now, although an outdated stand-in may still refer to it."""
-        self.matrix = np.empty((0, 0))
 
 
 @dataclass(frozen=True)

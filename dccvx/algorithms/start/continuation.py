@@ -17,7 +17,7 @@ from dccvx.model.point import Point
 from dccvx.model.smooth import Composite
 from dccvx.subproblems.interface import Solver
 
-FASTEST_CUT, SLOWEST_CUT = 0.8, 0.995
+FASTEST_CUT, SLOWEST_CUT = 0.7, 0.995
 MOST_LAG = 0.3  # a step's residual over the pull of P1, at which the weight all but stops
 MAX_STEPS = 1500
 EQUALITY_DEPTH = 3e-3  # how far the weight falls when there is no bound to reach

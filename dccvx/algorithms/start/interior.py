@@ -15,7 +15,7 @@ from dccvx.model.point import Point
 from dccvx.model.smooth import Composite, Scaled, Smooth
 from dccvx.subproblems.interface import Solver
 
-DEPTH = 0.25  # least squares stops at this share of each bound
+DEPTH = 0.4  # least squares stops at this share of each bound
 THIN = 1e-9  # an interior shallower than this, relative to the constraint, counts as none
 MAX_STEPS = 2000
 

@@ -9,7 +9,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from dccvx.arrays import Array, Matrix
+from dccvx.arrays import Array, Matrix, probe
 
 
 @dataclass(frozen=True)
@@ -69,12 +69,7 @@ class Layout:
 
     @cached_property
     def noise(self) -> Array:
-        """A fixed direction for probing, with no entry near zero."""
-        rng = np.random.default_rng(0)
-        return rng.uniform(0.5, 1.5, self.size) * rng.choice([-1.0, 1.0], self.size)
-
-    def values(self, x: Array) -> dict[cp.Variable, Array]:
-        return {slot.variable: slot.read(x).copy() for slot in self.slots}
+        return probe(self.size)
 
 
 def _basis(variable: cp.Variable) -> Matrix | None:

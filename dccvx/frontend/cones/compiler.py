@@ -55,7 +55,9 @@ class ConeCompiler:
         """log10 of the size of x, of each scaled argument and of each lift; NaN if unknown."""
         length = self.units.length_at(x)
         reach = length * (0.1 if length == peak(x) or self.units.local else 1.0)
-        nearby = self.part.box.prox(x + reach * self.part.layout.noise)
+        box, move = self.part.box, reach * self.part.layout.noise
+        # Away from a bound, not onto it, where an argument such as that of log would vanish.
+        nearby = box.prox(np.where(box.prox(x + move) == x + move, x + move, x - move))
         passes = [self._tape.forward(point, strict=False) for point in (x, nearby)]
         sets = [args for _, found in self._atoms for args in found]
         sets += [[node.definition] for node in self.part.lifts.nodes]

@@ -29,7 +29,7 @@ class Role(StrEnum):
         return cls.ROBUST if constraint.kind == "nonconvex" else cls.SMOOTH
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Plan:
     model: Model
     solver_parts: ProxParts | Compiler

@@ -32,8 +32,8 @@ def typical_length(reading: Reading, fits: Sequence[Fit]) -> float:
             bounds = np.abs([reading.box.lower[slot.span], reading.box.upper[slot.span]])
             telling = bounds[np.isfinite(bounds) & (bounds > 0)]
             hints += [float(np.median(telling))] if telling.size else []
-        # Constants far beyond every other sign of scale are bounds that stand for infinity.
-        if not hints or (weaker and min(hints) > 1e6 * max(weaker)):
+        # Constants far from every other sign of scale are bounds that stand for infinity or zero.
+        if not hints or (weaker and max(min(hints) / max(weaker), min(weaker) / max(hints)) > 1e6):
             hints = weaker
     if not hints:
         return peak(np.nan_to_num(current_values(layout)) / reading.units) or 1.0

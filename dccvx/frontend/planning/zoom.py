@@ -6,7 +6,7 @@ bound of 1e8, that scale says nothing about the detail that decides the answer.
 
 import numpy as np
 
-from dccvx.arrays import Array, peak
+from dccvx.arrays import Array, peak, probe
 from dccvx.model.model import Model, Units
 from dccvx.model.point import Point
 
@@ -14,13 +14,14 @@ MISMATCH = 1e3  # between the scale assumed and the scale found, beyond which a 
 DEEPEST = 1e-4  # one zoom's factor, since at a zero of the objective there is no end to detail
 
 
-def local_units(model: Model, x: Array, noise: Array, solved_at: float) -> Units | None:
+def local_units(model: Model, x: Array, solved_at: float) -> Units | None:
     """The length over which the model changes by its own size at x, and the slope over that.
 
     None if the model's units are close enough, and so was `solved_at`, the size that the last
     conic solve took the objective to have.
     """
     assumed, here = model.units.length_at(x), Point(x)
+    noise = probe(x.size)
     terms = np.array(model.objective_terms(here))
     length = min(assumed, 10 * model.C.detail(x))
     if model.nonconvex is not None:
