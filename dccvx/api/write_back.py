@@ -17,11 +17,12 @@ from dccvx.frontend.reading.reading import Reading
 
 
 def set_values(layout: Layout, x: Array | None) -> None:
-    for slot in layout.slots:
-        value: Any = None if x is None else slot.read(x).copy()
-        if value is not None and slot.variable.attributes["diag"] and value.ndim == 2:
-            value = sp.diags_array(value.diagonal())
-        slot.variable.save_value(value)
+    values: dict[cp.Variable, Any] = (
+        dict.fromkeys(layout.variables) if x is None else layout.values(x)
+    )
+    for variable, value in values.items():
+        diagonal = value is not None and variable.attributes["diag"] and value.ndim == 2
+        variable.save_value(sp.diags_array(value.diagonal()) if diagonal else value)
 
 
 @contextmanager

@@ -71,6 +71,9 @@ class Layout:
     def noise(self) -> Array:
         return probe(self.size)
 
+    def values(self, x: Array) -> dict[cp.Variable, Array]:
+        return {slot.variable: slot.read(x).copy() for slot in self.slots}
+
 
 def _basis(variable: cp.Variable) -> Matrix | None:
     kind = variable.attributes
