@@ -27,6 +27,10 @@ class NewtonJumps:
         self._last_try, self._patience = momentum.steps, 1.0
         self._grams: dict[object, _Gram] = {}
 
+    @property
+    def is_paying(self) -> bool:
+        return self._patience < 1
+
     def consider(self, model: Model, step: Step) -> None:
         momentum, faces = self.momentum, model.faces
         waited = momentum.steps - self._last_try
@@ -41,7 +45,7 @@ class NewtonJumps:
         self._last_try = momentum.steps
         landing = self._jump(model, step, free, lower[free], upper[free])
         # After a jump that paid, the next is cheap, and needed only to add a few coordinates.
-        self._patience = 2 * max(self._patience, 1.0) if landing is None else 0.2
+        self._patience = 2 * max(self._patience, 1.0) if landing is None else 0.1
         if landing is not None:
             momentum.restart(landing)
 

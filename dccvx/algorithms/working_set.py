@@ -3,7 +3,7 @@
 import numpy as np
 
 from dccvx.algorithms.momentum import Momentum
-from dccvx.algorithms.newton import NewtonJumps
+from dccvx.algorithms.newton import FEWEST_STEPS, NewtonJumps
 from dccvx.algorithms.stationarity import estimate
 from dccvx.algorithms.step import Step
 from dccvx.arrays import combined
@@ -52,6 +52,8 @@ class WorkingSet:
         needed = (step.u.x != 0) | (self.momentum.previous.x != 0)
         missed = np.count_nonzero(needed & ~self._active) > 0.002 * np.count_nonzero(needed)
         self._length = ROUND_STEPS[0] if missed else min(2 * self._length, ROUND_STEPS[1])
+        if self._newton.is_paying:
+            self._length = FEWEST_STEPS
         self._active = needed | (self.momentum.solver.solve(weaker).x != 0)
         self._focused = self.model.focus(self._active)
         self._steps_left, self.estimate = self._length, residual

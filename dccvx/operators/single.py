@@ -9,7 +9,7 @@ from dccvx.arrays import Array, peak
 from dccvx.operators.base import Operator, Tally
 from dccvx.operators.matrix import MatrixOperator, gathered, multiply, multiply_adjoint
 
-LARGE = 500_000  # entries; below this, Python's overhead hides the cost of a product
+LARGE = 250_000  # entries; below this, working sets save less than they cost
 MOST_COLUMNS = 0.6  # gathering a larger share does not pay, and would need more memory than A
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from dccvx.arrays import Array
 
 MOST_PINS = 300
-BLOCK = 96
+BLOCK = 64
 
 
 def bounded_minimum(
