@@ -32,13 +32,17 @@ def with_escapes(
     rng: np.random.Generator,
 ) -> Iterator[Iterate]:
     """Run the method, and run it on from any better point that is found nearby."""
+    nonconvex, escaped = model.p2 is not None or model.nonconvex is not None, math.inf
     for remaining in range(MAX_ESCAPES, -1, -1):
         for iterate in method(start):
             if not iterate.critical:
                 yield iterate
-        better = None
-        if remaining and iterate.step and (model.p2 is not None or model.nonconvex is not None):
-            search = _Search(model, solver, iterate, iterate.step, start, rng)
+        better, paid = None, iterate.objective < escaped - 1e4 * iterate.rounding
+        if remaining and nonconvex and paid and iterate.step:
+            # One step cannot keep an equality of many rows, so that search is on its Lagrangian.
+            searched = iterate.augmented or model
+            here = Iterate.at(searched, iterate.point)
+            search = _Search(searched, solver, here, iterate.step, start, rng)
             try:
                 better = search.past_a_kink() or search.off_a_saddle() or search.unjammed(tol)
             except BaseException:  # a limit or Ctrl-C must not lose the point
@@ -47,7 +51,8 @@ def with_escapes(
         if better is None:
             yield iterate
             return
-        start = better
+        start = replace(better, point=iterate.point) if iterate.augmented else better
+        escaped = iterate.objective
 
 
 class _Search:

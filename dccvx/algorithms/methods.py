@@ -12,7 +12,7 @@ from dccvx.algorithms.esqm import esqm
 from dccvx.algorithms.fpa import printed_fpa
 from dccvx.algorithms.multipliers import multiplier_method
 from dccvx.algorithms.penalty import LOW_PRICE, penalty_method
-from dccvx.algorithms.start.first_point import into_nonconvex_set
+from dccvx.algorithms.start.nonconvex import into_nonconvex_set
 from dccvx.algorithms.step import Iterate, NoFeasiblePoint, Start
 from dccvx.model.model import Model
 from dccvx.subproblems.interface import Solver

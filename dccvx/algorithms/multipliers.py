@@ -96,7 +96,7 @@ def _certified(
     if found is None or not model.is_feasible(found.point):
         return None
     final = Iterate.at(model, found.point, found.step)
-    return replace(final, stationarity=found.stationarity, critical=True)
+    return replace(final, stationarity=found.stationarity, critical=True, augmented=inner)
 
 
 def _first_weight(model: Model, start: Start) -> float:

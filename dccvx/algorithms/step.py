@@ -122,6 +122,7 @@ class Iterate:
     stationarity: float = math.inf
     critical: bool = False
     equality_dual: Array | None = None
+    augmented: Model | None = None  # that the step was taken on, under the method of multipliers
 
     @classmethod
     def at(cls, model: Model, point: Point, step: Step | None = None) -> "Iterate":

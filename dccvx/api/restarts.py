@@ -32,12 +32,13 @@ def best_of_starts(
     best = runner.run(values, clock, watch and watching)
     if not options.restarts or stopped or best.verdict in _CONCLUSIVE:
         return best
-    products = best.result.products
+    products, units = best.result.products, runner.planner.first.model.units
+    negligible = 1e-9 * units.slope * units.length  # for ties at an objective of zero
     try:
         with closing(_restarts(runner, best.x, clock, watch and watching)) as others:
             for other in with_bar(others, options.restarts, "restarts", options.progress):
                 products += other.result.products
-                best = other if _is_better(other, best) else best
+                best = other if _is_better(other, best, negligible) else best
                 if other.verdict is Verdict.INTERRUPTED:
                     raise KeyboardInterrupt
                 if stopped or best.verdict in _CONCLUSIVE or clock.remaining() <= 0:
@@ -62,11 +63,11 @@ def _restarts(
         yield from outcomes(options.executor, jobs)
 
 
-def _is_better(new: Outcome, old: Outcome) -> bool:
+def _is_better(new: Outcome, old: Outcome, negligible: float) -> bool:
     """The lower feasible point wins. Between equals, a finished run beats an unfinished one."""
     if new.verdict in (Verdict.UNBOUNDED, Verdict.DIVERGED):
         return True
-    if np.isfinite(new.merit + old.merit) and np.isclose(new.merit, old.merit, 1e-6, 0):
+    if np.isfinite(new.merit + old.merit) and np.isclose(new.merit, old.merit, 1e-6, negligible):
         finished = [run.verdict is Verdict.CRITICAL for run in (new, old)]
         if finished[0] != finished[1]:
             return finished[0]

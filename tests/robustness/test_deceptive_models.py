@@ -103,3 +103,17 @@ def test_a_robust_bound_of_zero_is_an_equality():
     problem = cp.Problem(cp.Minimize(cp.norm1(x)), [dccvx.lorentzian(A @ x - b, 0.1) <= 0])
     assert problem.solve(method="fpa_retract", warm_start=False) == pytest.approx(expected)
     assert problem.status == "optimal"
+
+
+def test_a_kink_is_left_under_an_equality_of_many_rows():
+    rng = np.random.default_rng(0)
+    A, b, x, t = (
+        rng.standard_normal((12, 30)),
+        rng.standard_normal(12),
+        cp.Variable(30),
+        cp.Variable(),
+    )
+    convex = cp.Problem(cp.Minimize(cp.norm1(x)), [A @ x == b]).solve(solver=cp.CLARABEL)
+    problem = cp.Problem(cp.Minimize(cp.norm1(x) + t**2 - cp.abs(t)), [A @ x == b])
+    value = problem.solve(method="fpa_retract", subproblem="prox", warm_start=False)
+    assert value == pytest.approx(convex - 0.25, abs=1e-6)

@@ -1,27 +1,19 @@
 """x^0: the user's values repaired, or a guess that suits the model."""
 
-from collections.abc import Sequence
 from dataclasses import replace
-from itertools import islice
 
 import numpy as np
 
-from dccvx.algorithms.momentum import Momentum
-from dccvx.algorithms.penalty import net_multipliers, penalty_method
 from dccvx.algorithms.retraction import retract
 from dccvx.algorithms.start.continuation import continuation
-from dccvx.algorithms.start.least_squares import shrink_residuals
+from dccvx.algorithms.start.equality import onto_equality
 from dccvx.algorithms.start.projection import faint_weight, off_the_edge, project
 from dccvx.algorithms.start.sampling import random_point
-from dccvx.algorithms.step import NoFeasiblePoint, Start
-from dccvx.arrays import Array, peak
+from dccvx.algorithms.step import Start
+from dccvx.arrays import Array
 from dccvx.model.model import Model
 from dccvx.model.point import Point
-from dccvx.model.smooth import Composite
 from dccvx.subproblems.interface import Solver, Subproblem
-
-PENALTY_STEPS = 300
-EQUALITY_STEPS = 5000
 
 
 def first_point(
@@ -46,7 +38,7 @@ def first_point(
             lead = project(model, solver, np.where(missing, filler, values))
         start = Start(lead, lead)
     if model.equality is not None:
-        return replace(start, point=_onto_equality(model, solver, start.lead))
+        return replace(start, point=onto_equality(model, solver, start.lead))
     return replace(start, point=retract(model, start.lead, interior), interior=interior)
 
 
@@ -74,57 +66,4 @@ def _default_guess(
         point
         if model.p2 is None and model.nonconvex is None
         else off_the_edge(model, solver, point)
-    )
-
-
-def into_nonconvex_set(
-    model: Model,
-    solver: Solver,
-    start: Start,
-    tol: float,
-    rng: np.random.Generator,
-    prices: Sequence[float],
-) -> Start:
-    """The penalty phase, as far as its first feasible point: one try for each first price.
-
-    Two tries begin at the start, and any others at random points.
-    """
-    failure = NoFeasiblePoint(f"the penalty phase found no feasible point in {PENALTY_STEPS} steps")
-    for attempt, price in enumerate(prices):
-        if attempt >= 2:
-            point = project(model, solver, random_point(model, rng))
-            start = Start(point, point)
-        try:
-            steps = penalty_method(model, solver, start, tol, rng, price)
-            for iterate in islice(steps, PENALTY_STEPS):
-                if iterate.violation <= model.feasibility:
-                    used = net_multipliers(model, iterate.step).sum() if iterate.step else 0.0
-                    return Start(iterate.point, iterate.point, price=3.0 * used)
-        except NoFeasiblePoint as error:
-            failure = error
-    raise failure
-
-
-def _onto_equality(model: Model, solver: Solver, point: Point) -> Point:
-    """By LSQR, or by projected steps on the squared residual when C or a g_i is in the way."""
-    fit = model.equality
-    assert fit is not None
-    allowed = 0.01 * model.feasibility * (peak(fit.offset) or peak(point.x) / model.units.length)
-    weights = np.full(fit.offset.size, allowed**-2 if allowed else 1.0)
-    x, settled = shrink_residuals([fit], [weights], point, 1e-15, solver.clock)
-    if model.is_feasible(nearest := Point(x)):
-        return nearest
-    if settled and peak(fit.residual(nearest)) > 1e-6 * peak(fit.offset):
-        raise NoFeasiblePoint("the linear equality has no solution", proved=True)
-    search = replace(model, loss=Composite([fit]), p2=None, equality=None)
-    momentum, violations = Momentum(solver, point, model.units.step), []
-    for count in range(EQUALITY_STEPS):
-        u = momentum.advance(search, weight=0.0).u
-        violations.append(model.violation(u))
-        if violations[-1] <= 0.1 * model.feasibility:
-            return u
-        if count > 100 and violations[-1] > 0.999 * violations[count // 2]:
-            break
-    raise NoFeasiblePoint(
-        f"no point of C meets the linear equality (best relative violation {min(violations):.1e})"
     )
