@@ -89,12 +89,16 @@ class Certifier:
         final = Iterate.at(self.model, step.u, step)
         self.latest = residual(self.model, step, exact=True)
         if self.latest > self.tol:
-            self.threshold *= max(0.1, 0.8 * self.tol / self.latest)
+            self._wait(max(0.1, 0.8 * self.tol / self.latest))
             return None
         if monotone and final.objective > current.objective + current.rounding:
-            self.threshold *= 0.5
+            self._wait(0.5)
             return None
         return self._critical(final)
+
+    def _wait(self, factor: float) -> None:
+        """Put off the next full check, but never to a residual that rounding rules out."""
+        self.threshold = max(factor * self.threshold, 1e-4 * self.tol)
 
     def _after_conic(self, step: Step, current: Iterate, monotone: bool) -> Iterate | None:
         model = self.model
