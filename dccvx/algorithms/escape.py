@@ -121,12 +121,10 @@ class _Search:
         The sign is multipliers out of all proportion. The penalty phase does not need an interior.
         """
         model, step = self.model, self.step
+        if model.nonconvex is None or not model.keeps_feasible:
+            return None
         pull = combined(step.at.jacobian, step.solution.multipliers)[: model.size]
-        if (
-            model.nonconvex is None
-            or not model.keeps_feasible
-            or peak(pull) < 100 * model.units.slope
-        ):
+        if peak(pull) < 100 * model.units.slope:
             return None
         steps = penalty_method(model, self.solver, Start(self.here, self.here), tol, self.rng, 1.0)
         with suppress(NoFeasiblePoint, SubproblemFailed):

@@ -103,10 +103,9 @@ class Certifier:
     def _after_conic(self, step: Step, current: Iterate, monotone: bool) -> Iterate | None:
         model = self.model
         self.latest = residual(model, step, exact=False)
-        if self.latest > self.tol and self._is_own_solution(step, current):
-            return self._critical(replace(current, step=step))
         if self.latest > self.tol:
-            return None
+            own = self._is_own_solution(step, current)
+            return self._critical(replace(current, step=step)) if own else None
         final = Iterate.at(model, retract(model, step.u, self.interior), step)
         size = max(peak(step.u.x), model.units.length)
         if peak(final.point.x - step.u.x) > 0.1 * self.tol * size:
