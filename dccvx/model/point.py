@@ -10,6 +10,7 @@ class Point:
     x: Array
     residuals: dict[object, Array] = field(default_factory=dict)
     pulls: dict[object, tuple[Array, Array]] = field(default_factory=dict)  # w and A' w, by fit
+    pulled_by: dict[object, object] = field(default_factory=dict)  # which copy of the fit that was
 
     def towards(self, other: "Point", t: float) -> "Point":
         """(1 - t) self + t other. A negative t extrapolates."""

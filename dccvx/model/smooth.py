@@ -76,8 +76,10 @@ class Fit:
 
     def pull(self, point: Point) -> Array:
         """The gradient in x."""
-        slopes = self.loss.gradient(self.residual(point))
-        point.pulls[self.key] = slopes, self.operator.adjoint(slopes)
+        if point.pulled_by.get(self.key) is not self:
+            slopes = self.loss.gradient(self.residual(point))
+            point.pulls[self.key] = slopes, self.operator.adjoint(slopes)
+            point.pulled_by[self.key] = self
         return point.pulls[self.key][1]
 
     def rough(self, anchors: Anchors) -> "Fit":

@@ -18,6 +18,7 @@ from dccvx.algorithms.events import Journal
 from dccvx.algorithms.iterate import Iterate, Start
 from dccvx.algorithms.methods.table import Method, method_for
 from dccvx.algorithms.start.first_point import first_point
+from dccvx.algorithms.start.inside_path import start_inside
 from dccvx.algorithms.start.nonconvex import into_nonconvex_set
 from dccvx.algorithms.start.sampling import restart_point, restart_prices
 from dccvx.algorithms.step import net_multipliers
@@ -89,10 +90,13 @@ class Schedule:
         """Find x°, then x^0, then a way into the nonconvex constraints. From x, if it is given."""
         request, model = self.request, plan.model
         self._use(plan)
-        interior = self.slater_points.of(plan, self.context) if model.constraints else None
-        self._use(plan)  # a new solver, so that the run is the same whether x° was known or not
-
         given = request.values if x is None else x
+        is_open = request.restart is None and (given is None or np.isnan(given).all())
+        is_open = is_open and self.slater_points.latest is None
+        if is_open and (start := start_inside(self.context, lambda: self._interior(plan))):
+            return start
+        interior = self._interior(plan) if model.constraints else None
+
         values = None if given is None else plan.own_point(given)
         if draw := request.restart is not None and x is None:
             values = restart_point(self.context, values)
@@ -106,6 +110,12 @@ class Schedule:
                 prices[:2] = sorted(prices[:2], reverse=True)
             return into_nonconvex_set(self.context, start, prices)
         return replace(start, first_price=prices[0])
+
+    def _interior(self, plan: Plan) -> Point:
+        """With a solver of its own, so that the run is the same whether x° was known or not."""
+        return self.slater_points.of(
+            plan, replace(self.context, solver=plan.solver(self.request.clock))
+        )
 
     def _drive(self, start: Start) -> Segment:
         """Run the method, and verify each point at which it claims to have converged."""
