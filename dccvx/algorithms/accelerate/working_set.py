@@ -86,7 +86,7 @@ class WorkingSet:
             self._length = self.context.settings.newton.fewest_steps
         self._active = needed | (solver.solve(weaker).x != 0)
         self._full_step, self._residual = step if self._active.any() else None, residual
-        self._target = max(settings.round_gain * residual, 0.7 * goal)
+        self._target = max(settings.round_gains[int(held)] * residual, settings.aim * goal)
         self.context.journal.note_once(
             "working set", f"most steps use only the columns in play: {self._active.sum()} at first"
         )
