@@ -128,10 +128,11 @@ class _Trail:
             and (self.best is None or current.objective <= self.best.objective + current.rounding)
         ):
             self.best = current
+        is_new = look_ahead or self.last is None or current.point is not self.last.point
         self.last = current
         self.history.append((current.objective, current.violation, current.stationarity))
         asked_to_stop = self.context.journal.show(current)
-        if self._landmarks and (how := self._divergence(current, look_ahead)):
+        if is_new and self._landmarks and (how := self._divergence(current, look_ahead)):
             return Stop.DIVERGED, how
         if look_ahead or not self._landmarks:
             self._landmarks[1:] = [current]

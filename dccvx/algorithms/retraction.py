@@ -54,7 +54,10 @@ def aimed_inside(context: Context, step: Step, allowed: float = 0.0) -> Step:
             solution = solver.solve(tighter)
         except SubproblemFailed:  # the rows leave no room
             break
-        step = Step(step.at, tighter, solution, Point(solution.x))
+        if np.array_equal(solution.x, step.u.x):  # the margin is still within the solver's rounding
+            solution = replace(solution, x=step.u.x)
+        u = step.u if solution.x is step.u.x else Point(solution.x)
+        step = Step(step.at, tighter, solution, u)
     return step
 
 

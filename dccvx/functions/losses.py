@@ -112,7 +112,10 @@ class RobustLoss(RadialLoss):
 
     def widened(self, r: Array) -> Loss:
         # Keep the knee at three times the median residual, so that only outliers pass it.
-        factor = max(1.0, 9.0 * float(np.median(squared(r) / self.knee)))
+        middle = r.size // 2
+        factor = 9.0 * float(np.partition(squared(r) / self.knee, middle)[middle])
+        if not factor > 1:
+            return self
         return replace(self, weights=self.weights * factor, knee=self.knee * factor)
 
 

@@ -54,7 +54,7 @@ class GroupNorm:
         return v * kept[self.labels]
 
     def on(self, index: Array) -> "GroupNorm":
-        groups, labels = np.unique(self.labels[index], return_inverse=True)
+        groups, labels = groups_among(self.labels[index], self.weights.size)
         return GroupNorm(labels, self.weights[groups])
 
 
@@ -136,3 +136,10 @@ class _Embedded:
 
 def group_lengths(x: Array, labels: Array, count: int) -> Array:
     return np.sqrt(np.bincount(labels, x * x, count))
+
+
+def groups_among(labels: Array, count: int) -> tuple[Array, Array]:
+    """Marks the groups that occur, and numbers those afresh. It is np.unique without a sort."""
+    occurs = np.zeros(count, bool)
+    occurs[labels] = True
+    return occurs, (np.cumsum(occurs) - 1)[labels]

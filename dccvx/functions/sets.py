@@ -6,7 +6,7 @@ import numpy as np
 
 from dccvx.arrays import TINY, Array
 from dccvx.functions.convex import Steps
-from dccvx.functions.penalties import group_lengths
+from dccvx.functions.penalties import group_lengths, groups_among
 
 
 class Indicator:
@@ -40,5 +40,5 @@ class GroupBall(Indicator):
         return v * (np.minimum(lengths, self.radii) / lengths)[self.labels]
 
     def on(self, index: Array) -> "GroupBall":
-        groups, labels = np.unique(self.labels[index], return_inverse=True)
+        groups, labels = groups_among(self.labels[index], self.radii.size)
         return GroupBall(labels, self.radii[groups])

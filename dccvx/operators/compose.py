@@ -139,13 +139,16 @@ class Combination(Operator):
     parts: Sequence[Operator]
 
     def forward(self, x: Array) -> Array:
-        first, *rest = (s * p.forward(x) for s, p in zip(self.scales, self.parts, strict=True))
-        return sum(rest, first)
+        total = self.scales[0] * self.parts[0].forward(x)
+        for k in range(1, len(self.parts)):
+            total = total + self.scales[k] * self.parts[k].forward(x)
+        return total
 
     def adjoint(self, w: Array) -> Array:
-        pairs = zip(self.scales, self.parts, strict=True)
-        first, *rest = (part.adjoint(scale.conj() * w) for scale, part in pairs)
-        return sum(rest, first)
+        total = self.parts[0].adjoint(self.scales[0].conj() * w)
+        for k in range(1, len(self.parts)):
+            total = total + self.parts[k].adjoint(self.scales[k].conj() * w)
+        return total
 
     def columns(self, index: Array) -> Array | None:
         total = None

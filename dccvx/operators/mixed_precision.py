@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from dccvx.arrays import Array, Subset, peak
 from dccvx.operators.base import Embedded, Operator, Store, Tally
 from dccvx.operators.matrix import MatrixOperator, gathered, multiply, multiply_adjoint
 
-ROWS_AT_ONCE = 128  # of a gather, which is then transposed in the cache
+TILE = 256, 512  # rows and columns that are transposed at once, in the cache
+PADDING = 16  # of a tile's rows, or those of one column would compete for the same cache lines
 
 
 class LargeMatrix(MatrixOperator):
@@ -18,8 +20,12 @@ class LargeMatrix(MatrixOperator):
 
     @cached_property
     def single(self) -> Array:
+        """In column order, so that columns are cheap to pick."""
+        kind = np.complex64 if self.matrix.dtype.kind == "c" else np.float32
         with np.errstate(over="ignore"):
-            return self.matrix.astype(np.complex64 if self.matrix.dtype.kind == "c" else np.float32)
+            if self.matrix.flags.f_contiguous:
+                return self.matrix.astype(kind)
+            return _in_column_order(self.matrix, kind)
 
     @cached_property
     def can_focus(self) -> bool:  # type: ignore[override]
@@ -48,12 +54,19 @@ class LargeMatrix(MatrixOperator):
         return store[self].on(inputs, self._fetch, self.tally)
 
     def _fetch(self, index: Array, out: Array) -> None:
-        if self.single.flags.f_contiguous:
-            self.single.T.take(index, 0, out, mode="clip")
-            return
-        for first in range(0, len(self.single), ROWS_AT_ONCE):
-            rows = slice(first, first + ROWS_AT_ONCE)
-            out[:, rows] = self.single[rows].take(index, 1, mode="clip").T
+        self.single.T.take(index, 0, out, mode="clip")
+
+
+def _in_column_order(matrix: Array, kind: type) -> Array:
+    height, width = TILE
+    copy: Array = np.empty(matrix.shape, kind, order="F")
+    memory: Array = np.empty((height, width + PADDING), kind)
+    for i, j in product(range(0, len(matrix), height), range(0, matrix.shape[1], width)):
+        part = matrix[i : i + height, j : j + width]
+        tile = memory[: len(part), : part.shape[1]]
+        tile[:] = part
+        copy[i : i + height, j : j + width] = tile
+    return copy
 
 
 class KeptColumns:
@@ -66,7 +79,9 @@ class KeptColumns:
         """`fetch` writes the columns with the given numbers into the rows of an array."""
         count, place = inputs.at.size, np.full(inputs.size, -1)
         place[inputs.at] = np.arange(count)
-        new = np.setdiff1d(inputs.at, self.held, assume_unique=True)
+        is_new = place >= 0
+        is_new[self.held] = False
+        new = np.flatnonzero(is_new)
         if self.held.size + new.size > len(self.memory):
             self._to_the_front(place[self.held] >= 0)
             self.held = self.held[: count - new.size]

@@ -70,9 +70,9 @@ class WorkingSet:
                     break
 
     def begin_round(self, step: Step, momentum: Momentum, goal: float, short: bool) -> None:
-        """Plan a round from a full step, unless the residual is near `goal` already."""
+        """Plan a round from a full step, unless the residual has met `goal` already."""
         model, solver, settings = self.context.model, self.context.solver, self.settings
-        if not can_narrow(self.context, model) or (residual := estimate(model, step)) < 2 * goal:
+        if not can_narrow(self.context, model) or (residual := estimate(model, step)) <= goal:
             return
         s, margin = step.subproblem, float(np.clip(1 - 2 * residual, *settings.margins))
         pull = s.slope + combined(s.jacobian, step.solution.multipliers)

@@ -24,9 +24,24 @@ def lower_point(
     # The nearer point shows that the fall is a slope, and not another valley.
     for share in (1.0, 0.25):
         x = model.C.box.prox(here.point.x + share * (3 * gain / rate) * way)
+        if _products_are_dear(model) and _by_tangents(model, here, x) > here.objective:
+            return None
         there = Iterate.at(model, retract(model, Point(x), interior))
         feasible = there.violation <= max(here.violation, 1e-3 * model.feasibility)
         if not (feasible and there.objective < here.objective - share * gain):
             return None
         found = found or there.point
     return found
+
+
+def _products_are_dear(model: Model) -> bool:
+    return model.can_focus and not model.is_curved and model.nonconvex is None
+
+
+def _by_tangents(model: Model, here: Iterate, x: Array) -> float:
+    """The Lagrangian at x, with its smooth parts linearised. A slope would show in it."""
+    assert here.step is not None and model.p2 is not None
+    value = model.p1.value(x) - model.p2.value(x)
+    for g, weights in model.weighted_smooth_parts(here.step.smooth_multipliers):
+        value += weights @ (g.value(here.point) + g.jacobian(here.point) @ (x - here.point.x))
+    return float(value)

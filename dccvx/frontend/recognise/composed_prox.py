@@ -14,7 +14,7 @@ from dccvx.arrays import Array
 from dccvx.frontend.calculus.layout import Layout
 from dccvx.frontend.recognise.penalties import Block, Groups
 from dccvx.frontend.recognise.sets import Balls
-from dccvx.functions.penalties import L1, ComposedProx, GroupNorm, Proximable, Ridge
+from dccvx.functions.penalties import L1, ComposedProx, GroupNorm, Proximable, Ridge, groups_among
 from dccvx.functions.sets import Box, GroupBall, Indicator
 from dccvx.model.simple_set import Faces
 
@@ -142,6 +142,9 @@ class ProxComposer:
         groupings = [g for g in groupings if g.max() >= 0]
         if len(groupings) == 1:
             return labels
+        if len(groupings) == 2 and np.bincount(labels).max() == 1:  # there are no chains
+            own = groupings[1]
+            return groups_among(np.where(own < 0, labels, self.size + own), 2 * self.size)[1]
         # Coordinates are tied when a chain of groups joins them.
         member = sp.vstack(
             [
