@@ -50,6 +50,7 @@ class Start:
     lead: Point  # where momentum begins: x^0 before a retraction filled in its zeros
     interior: Point | None = None  # x°
     beta: float | None = None  # a step size that suited the lead
+    preview: Step | None = None  # a rough one from the lead, which shows the columns in play
     weight: float | None = None  # of P1 against the misfit, at the lead
     first_price: float = 1.0  # for the exact penalty method, relative to the objective's size
     is_arbitrary: bool = False  # any feasible point, whose tangents mean nothing

@@ -53,7 +53,7 @@ class WorkingSet:
         full, self._full_step = self._full_step, None
         if full is None:
             return
-        anchors = full.u, full.at.point
+        anchors = momentum.u, full.at.point
         with narrowed(self.context.model, momentum, self._active, anchors, self._store) as small:
             stage, due = small, 0
             tangent: Tangent | None = None

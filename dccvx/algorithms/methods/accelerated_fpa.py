@@ -30,6 +30,8 @@ def accelerated_fpa(context: Context, start: Start) -> Iterator[Iterate]:
     search = LineSearch(context, start.interior)
     test = ConvergenceTest(context)
     idle = 0
+    if start.preview and start.preview.at.point is start.lead:
+        working_set.begin_round(start.preview, momentum, test.threshold, short=False)
     while True:
         yield current
         try:

@@ -69,8 +69,8 @@ def continuation(context: Context, origin: Point) -> Start | None:
             cheap, anchored = true.rough((step.u, step.at.point)), weight
             momentum.restart(step.u)
     context.journal.note("start", f"by continuation from zero, in {momentum.steps} steps")
-    lead = Point(momentum.u.x)  # without the cheap residuals
-    return Start(lead, lead, beta=momentum.beta * weight, weight=weight, store=store)
+    end = Point(momentum.u.x)  # without the cheap residuals, which do for the lead
+    return Start(end, momentum.u, beta=momentum.beta * weight, weight=weight, store=store)
 
 
 def _staged(model: Model, point: Point, weight: float = 1.0) -> Model:

@@ -50,6 +50,7 @@ def _from(context: Context, values: Array, interior: Point | None) -> Start:
         keep = not missing.all() and model.is_feasible(origin)
         stays = keep or (is_regression(context) and not suits_momentum(context, origin))
         found = None if stays else continuation(context, origin)
+        found = found and replace(found, lead=found.point)
         start = found or replace(_at(context, origin, "at zero"), is_arbitrary=not keep)
     elif missing.all():
         start = _default_guess(context, interior)

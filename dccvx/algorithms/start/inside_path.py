@@ -1,4 +1,4 @@
-"""x^0 by continuation, and x° by one gradient step inwards from there.
+"""A lead by continuation, and x^0 = x° by one gradient step inwards from there.
 
 That spares least squares its products, when there are more unknowns than data.
 """
@@ -15,6 +15,8 @@ from dccvx.algorithms.retraction import retract
 from dccvx.algorithms.start.continuation import continuation
 from dccvx.algorithms.start.interior import depth
 from dccvx.algorithms.start.projection import project
+from dccvx.algorithms.step import take_step
+from dccvx.model.linearisation import linearise
 from dccvx.model.point import Point
 from dccvx.model.smooth import Composite
 
@@ -24,16 +26,18 @@ def start_inside(context: Context, other_interior: Callable[[], Point]) -> Start
     if not _suits(context):
         return None
     model, settings = context.model, context.settings.interior
-    origin, (g,) = project(context, np.zeros(model.size)), model.constraints
+    origin, rough = project(context, np.zeros(model.size)), model.rough()
     if model.is_feasible(origin) or (start := continuation(context, origin)) is None:
         return None
-    lead = start.lead
-    slope = g.jacobian(lead)[0]  # the first step needs it anyway
-    reach = (g.value(lead)[0] + settings.inwards * g.magnitude(lead)[0]) / (slope @ slope)
-    interior = project(context, lead.x - reach * slope) if math.isfinite(reach) else lead
-    if not (depth(model, interior) > settings.deep and model.is_feasible(interior)):
-        interior = other_interior()
-    return replace(start, point=retract(model, lead, interior), interior=interior)
+    lead, at = start.lead, linearise(rough, start.lead)
+    slope, fall = at.jacobian[0], at.values[0] + settings.inwards * rough.row_magnitudes(lead)[0]
+    reach = fall / (slope @ slope)
+    inside = project(context, lead.x - reach * slope) if math.isfinite(reach) else origin
+    if depth(model, inside) > settings.deep and model.is_feasible(inside):
+        preview = take_step(rough, context.solver, at, start.beta or model.scale.step)
+        return replace(start, point=inside, interior=inside, preview=preview)
+    interior, end = other_interior(), start.point
+    return replace(start, point=retract(model, end, interior), lead=end, interior=interior)
 
 
 def _suits(context: Context) -> bool:
