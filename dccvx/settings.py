@@ -127,13 +127,13 @@ class Continuation:
     on: bool = True
     fastest_cut: float = 0.7  # of the weight in a step, while the steps keep up
     slowest_cut: float = 0.995
-    most_lag: float = 0.4  # a step's residual over the pull of P1, at which the cut is slowest
+    most_lag: float = 0.3  # a step's residual over the pull of P1, at which the cut is slowest
     max_steps: int = 1500
     equality_depth: float = 3e-3  # how far the weight falls when there is no bound to reach
     last_weight: float = 1.2  # under a loss, the main loop takes the rest of the way to 1
     renewal: float = 1e-4  # fall of the weight that single precision can follow on one anchor
     round_steps: int = 8  # on the columns in play, between two looks at the whole gradient
-    margin: float = 0.65  # a column is in play if a weight this much lower would let it in
+    margin: float = 0.75  # a column is in play if a weight this much lower would let it in
     fewest_entering: int = 300  # columns in a round
     growth: float = 0.5  # or this many for each that is in use
     concave_from: float = 0.02  # steps shrink with the weight, so P2 must enter while x can move
@@ -254,10 +254,14 @@ class NewtonJumps:
     fewest_steps: int = 12  # between jumps, to let the support settle
     most_entries: int = 60_000_000  # of the support's columns, for memory
     most_pins: int = 300  # coordinates that one jump may pin at a bound
+    most_changes: float = 0.3  # of the support, after which it is factored afresh
+    drift: float = 0.05  # of any row's curvature, likewise
+    in_a_row: int = 3  # jumps, within which the residual must fall tenfold for more to follow
+    most_surplus: int = 40  # of the support over the data's rows: each is a pin to come
     eagerness: float = 0.1  # share of a jump's cost to wait after one that paid
     shares: tuple[float, ...] = (1.0, 0.3)  # of the jump, tried in turn
     # A step costs as much as this many factorisation flops for each entry read, plus Python's.
-    flops_per_entry: float = 7.0
+    flops_per_entry: float = 11.0
     flops_per_step: float = 2e7
 
 
