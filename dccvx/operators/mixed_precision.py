@@ -1,6 +1,5 @@
 """Cheap products with a large dense matrix: single precision, on the columns in play."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -11,8 +10,7 @@ from dccvx.arrays import Array, Subset, peak
 from dccvx.operators.base import Embedded, Operator, Store, Tally
 from dccvx.operators.matrix import MatrixOperator, gathered, multiply, multiply_adjoint
 
-TILE = 256, 512  # rows and columns that are transposed at once, in the cache
-PADDING = 16  # of a tile's rows, or those of one column would compete for the same cache lines
+TILE = 64, 8192  # rows and columns that are transposed at once, in the cache
 
 
 class LargeMatrix(MatrixOperator):
@@ -50,17 +48,15 @@ class LargeMatrix(MatrixOperator):
         if not self.can_focus or inputs.at.size > room:
             return Embedded(self.rough(), inputs)
         if self not in store:
-            store[self] = KeptColumns(np.empty((room, len(self.matrix)), self.single.dtype))
-        return store[self].on(inputs, self._fetch, self.tally)
-
-    def _fetch(self, index: Array, out: Array) -> None:
-        self.single.T.take(index, 0, out, mode="clip")
+            store[self] = _ColumnsInPlay(self.single, room)
+        return store[self].on(inputs, self.tally)
 
 
 def _in_column_order(matrix: Array, kind: type) -> Array:
-    height, width = TILE
+    height, width = TILE[0], min(TILE[1], matrix.shape[1])
     copy: Array = np.empty(matrix.shape, kind, order="F")
-    memory: Array = np.empty((height, width + PADDING), kind)
+    # Rows of an odd number of cache lines, or a column's entries would compete for the same few.
+    memory: Array = np.empty((height, 32 * (width // 32) + 48), kind)
     for i, j in product(range(0, len(matrix), height), range(0, matrix.shape[1], width)):
         part = matrix[i : i + height, j : j + width]
         tile = memory[: len(part), : part.shape[1]]
@@ -69,35 +65,24 @@ def _in_column_order(matrix: Array, kind: type) -> Array:
     return copy
 
 
-class KeptColumns:
-    """Copies of columns, one in each row of `memory`: those in play, then those that once were."""
+class _ColumnsInPlay:
+    """Copies of them, one in each of the first rows of `memory`. Those that stay do not move."""
 
-    def __init__(self, memory: Array) -> None:
-        self.memory, self.held = memory, np.zeros(0, int)
+    def __init__(self, single: Array, room: int) -> None:
+        self.columns, self.held = single.T, np.zeros(0, int)
+        self.memory = np.empty((room, len(single)), single.dtype)
 
-    def on(self, inputs: Subset, fetch: Callable[[Array, Array], None], tally: Tally) -> Operator:
-        """`fetch` writes the columns with the given numbers into the rows of an array."""
-        count, place = inputs.at.size, np.full(inputs.size, -1)
+    def on(self, inputs: Subset, tally: Tally) -> Operator:
+        count, place = inputs.at.size, np.full(inputs.size + 1, -1)  # the last is for an empty row
         place[inputs.at] = np.arange(count)
+        self.held = np.append(self.held, np.full(count, -1))[:count]
         is_new = place >= 0
         is_new[self.held] = False
-        new = np.flatnonzero(is_new)
-        if self.held.size + new.size > len(self.memory):
-            self._to_the_front(place[self.held] >= 0)
-            self.held = self.held[: count - new.size]
-        if new.size:
-            fetch(new, self.memory[self.held.size : self.held.size + new.size])
-            self.held = np.concatenate([self.held, new])
-        self._to_the_front(place[self.held] >= 0)
-        return SinglePrecision(self.memory[:count].T, tally, place[self.held[:count]])
-
-    def _to_the_front(self, is_wanted: Array) -> None:
-        count = np.count_nonzero(is_wanted)
-        idle, late = np.flatnonzero(~is_wanted[:count]), count + np.flatnonzero(is_wanted[count:])
-        self.held[idle], self.held[late] = self.held[late], self.held[idle]
-        for first in range(0, idle.size, 32):
-            here, there = idle[first : first + 32], late[first : first + 32]
-            self.memory[here], self.memory[there] = self.memory[there], self.memory[here]
+        free, new = np.flatnonzero(place[self.held] < 0), np.flatnonzero(is_new)
+        self.held[free] = new
+        for first in range(0, new.size, 32):  # by way of a temporary that stays in the cache
+            self.memory[free[first : first + 32]] = self.columns[new[first : first + 32]]
+        return SinglePrecision(self.memory[:count].T, tally, place[self.held])
 
 
 @dataclass(frozen=True)
