@@ -113,6 +113,7 @@ class Interior:
     share: float = 0.4  # of each bound, at which least squares stops: deep enough to retract to
     deep: float = 0.1  # relative to a constraint's size; a shallower point makes long retractions
     inwards: float = 0.4  # the same, by its tangent, of a step from the continuation's end; or 0
+    tight_limit: float = 1e-7  # seconds for each entry of data: several whole solves
     thin: float = 1e-9  # an interior shallower than this counts as none
     rough_tolerance: float = 1e-4  # of LSQR, which single precision can reach
     max_steps: int = 2000  # of phase one

@@ -41,9 +41,11 @@ def start_inside(context: Context, other_interior: Callable[[], Point]) -> Start
 
 
 def _suits(context: Context) -> bool:
-    """Under a time limit least squares comes first, as it has a feasible point sooner."""
+    """Under a tight time limit least squares comes first, as it has a feasible point sooner."""
     model, settings, solver = context.model, context.settings.interior, context.solver
-    if settings.to_the_end or not settings.inwards or math.isfinite(solver.clock.deadline):
+    if settings.to_the_end or not settings.inwards:
+        return False
+    if solver.clock.remaining() < settings.tight_limit * model.data:
         return False
     if model.nonconvex is not None or model.equality is not None or model.is_curved:
         return False
