@@ -29,6 +29,13 @@ def peak(values: Any) -> float:
     return float(np.maximum.reduce(np.abs(values), axis=None, initial=0.0))
 
 
+def largest(values: Array, count: int) -> Array:
+    """Where that many of the largest are, in no order."""
+    if values.size <= count:
+        return np.arange(values.size)
+    return np.argpartition(-values, count)[:count]
+
+
 def combined(rows: Matrix, weights: Array) -> Array:
     """weights @ rows. BLAS is slow on a single dense row."""
     if isinstance(rows, np.ndarray) and len(rows) == 1:

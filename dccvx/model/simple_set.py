@@ -1,6 +1,7 @@
 """C on the prox path: bounds, group balls and a few linear rows."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -52,8 +53,13 @@ class Faces:
 
     def around(self, x: Array) -> tuple[Array, Array]:
         """How far each coordinate can go, down and up, before it meets a kink or a bound."""
-        lower, upper = self.box.lower, self.box.upper
+        (lower, upper), (floor, ceiling) = (self.box.lower, self.box.upper), self._beside_zero
+        return np.where(x >= 0, floor, lower), np.where(x <= 0, ceiling, upper)
+
+    @cached_property
+    def _beside_zero(self) -> tuple[Array, Array]:
+        lower, upper, has_kink = self.box.lower, self.box.upper, self.weights > 0
         return (
-            np.where((self.weights > 0) & (x >= 0), np.maximum(lower, 0.0), lower),
-            np.where((self.weights > 0) & (x <= 0), np.minimum(upper, 0.0), upper),
+            np.where(has_kink, np.maximum(lower, 0.0), lower),
+            np.where(has_kink, np.minimum(upper, 0.0), upper),
         )

@@ -1,79 +1,133 @@
 """A small quadratic programme with an l1 term and bounds, by block pivoting."""
 
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+
 import numpy as np
 
-from dccvx.arrays import TINY, Array, peak
+from dccvx.arrays import TINY, Array
 from dccvx.model.simple_set import Faces
+from dccvx.operators.cholesky import BLOCK, Cholesky
 
-SHARES = 1.0, 0.5, 0.25, 0.1  # of a Newton step that crosses kinks, each then cut back to them
-
-
-def l1_minimum(hessian: Array, linear: Array, faces: Faces, z: Array, most_steps: int) -> Array:
-    """Of z' H z / 2 + <linear, z> + <weights, |z|> in the box, from z. No step raises it."""
-    weights, diagonal = faces.weights, hessian.diagonal() + TINY
-    used = np.flatnonzero(z)
-    slope, is_settled = z[used] @ hessian[used] + linear, False
-    for _ in range(most_steps):
-        lower, upper = faces.around(z)
-        is_free = (lower < z) & (z < upper)
-        target = z - slope / diagonal
-        trial = faces.box.prox(target - np.clip(target, -weights / diagonal, weights / diagonal))
-        gains = np.where(is_free, 0.0, diagonal * (trial - z) ** 2)
-        entering = np.flatnonzero(gains > 1e-22 * peak(diagonal * z**2))
-        if is_settled and not entering.size:
-            break
-        # Entries come in only once the others have found their signs, and few at a time: too many
-        # like columns at once would mostly be sent back.
-        most = max(10, int(is_free.sum()) // 2) * (is_settled or not is_free.any())
-        entering = entering[np.argsort(-gains[entering])[:most]]
-        side = z.copy()
-        side[entering] += 1e-3 * (trial - z)[entering]
-        lower, upper = faces.around(side)
-        pull = slope + weights * np.sign(side)
-        index, move = _newton_step(hessian, pull, np.flatnonzero(is_free), entering, side - z)
-        if not index.size:
-            break
-        here, ends = z[index], (lower[index], upper[index])
-        rows = hessian[index]
-        reach = np.where(move > 0, ends[1] - here, ends[0] - here) / np.where(move, move, np.nan)
-        first = float(np.nanmin(np.append(reach, 1.0)))
-        options = [np.clip(here + t * move, *ends) for t in SHARES if t > first]
-        options.append(
-            np.where(reach <= first, np.where(move > 0, *ends[::-1]), here + first * move)
-        )
-        changes = np.array(options) - here
-        images = changes @ rows
-        values = changes @ pull[index] + 0.5 * np.einsum("ij,ij->i", images[:, index], changes)
-        if not values[best := int(values.argmin())] < 0 and is_settled:
-            break
-        z, is_settled = z.copy(), first >= 1
-        z[index] = options[best]
-        slope = slope + images[best]
-    return z
+SHARES = np.array([1.0, 0.5, 0.25, 0.1])  # of a Newton step, each then cut back to the kinks
+NONE = np.zeros(0, int)
 
 
-def _newton_step(
-    hessian: Array, pull: Array, free: Array, entering: Array, ways: Array
-) -> tuple[Array, Array]:
-    """On the free entries, and those of the entering ones that it moves the way they entered."""
-    index, count = np.concatenate([free, entering]), free.size
-    block = hessian[index][:, index]
-    block[np.diag_indices(index.size)] *= 1 + 1e-12
-    try:
-        # One solve with the free block serves every choice among the entering entries.
-        right = np.column_stack([-pull[free], block[:count, count:]])
-        solved = np.linalg.solve(block[:count, :count], right)
-        rest = block[count:, count:] - block[count:, :count] @ solved[:, 1:]
-        force, kept = (
-            -pull[entering] - block[count:, :count] @ solved[:, 0],
-            np.arange(entering.size),
-        )
-        while kept.size:
-            move = np.linalg.solve(rest[kept][:, kept], force[kept])
-            if (is_right := move * ways[entering[kept]] > 0).all():
-                whole = np.concatenate([solved[:, 0] - solved[:, 1 + kept] @ move, move])
-                return np.concatenate([free, entering[kept]]), whole
-            kept = kept[is_right] if is_right.any() else kept[: kept.size // 2]
-    except np.linalg.LinAlgError:
-        return free[:0], np.zeros(0)
-    return free, solved[:, 0]
+class L1Programme:
+    """z' H z / 2 + <linear, z> + <weights, |z|> in a box, for one H and many linear terms."""
+
+    def __init__(self, hessian: Array, faces: Faces, most_steps: int) -> None:
+        self.hessian, self.faces, self.most_steps = hessian, faces, most_steps
+        self._diagonal = hessian.diagonal() + TINY
+        self._thresholds = faces.weights / self._diagonal
+        self._free: Array | None = None
+        self._rows = hessian[:0]
+        self._solve: Callable[[Array], Array] = np.asarray
+
+    def minimum(self, linear: Array, z: Array, slack: float = 0.0) -> Array:
+        """From z, and no step raises it. `slack` is the share of entries that may be left out."""
+        weights, slope, is_settled, taken = self.faces.weights, self.hessian @ z + linear, False, 0
+        for _ in range(self.most_steps):
+            lower, upper = self.faces.around(z)
+            free = ((lower < z) & (z < upper)).nonzero()[0]
+            entering, side = NONE, z
+            # Entries come in only once the others have found their signs, and few at a time: too
+            # many like columns at once would mostly be sent back.
+            if is_settled or not free.size:
+                entering, side = self._entering(slope, z, free, max(10, free.size // 2, 2 * taken))
+                if entering.size <= slack * free.size:
+                    break
+                lower, upper = self.faces.around(side)
+            pull = slope + weights * np.sign(side)
+            index, move, rows = self._newton_step(pull, free, entering, side - z)
+            if not index.size:
+                break
+            taken = index.size - free.size if index.size == free.size + entering.size else 0
+            here = z[index]
+            options = _options(here, move, lower[index], upper[index])
+            changes = options - here
+            images = changes @ rows
+            values = ((pull[index] + 0.5 * images[:, index]) * changes).sum(axis=1)
+            if not values[best := values.argmin()] < 0 and is_settled:
+                break
+            z, is_settled = z.copy(), len(options) == 1
+            z[index] = options[best]
+            slope = slope + images[best]
+        return z
+
+    def _entering(self, slope: Array, z: Array, free: Array, most: int) -> tuple[Array, Array]:
+        """Those that gain the most by moving alone, and z with them just off their kinks."""
+        target, thresholds = z - slope / self._diagonal, self._thresholds
+        way = self.faces.box.prox(target - np.maximum(np.minimum(target, thresholds), -thresholds))
+        way -= z
+        way[free] = 0.0
+        gains = self._diagonal * way * way
+        entering = (gains > 1e-22 * (self._diagonal * z * z).max()).nonzero()[0]
+        if not entering.size:
+            return entering, z
+        entering, side = entering[(-gains[entering]).argsort()[:most]], z.copy()
+        side[entering] += 1e-3 * way[entering]
+        return entering, side
+
+    def _newton_step(
+        self, pull: Array, free: Array, entering: Array, ways: Array
+    ) -> tuple[Array, Array, Array]:
+        """On the free entries, and those of the entering ones that it moves the way they entered.
+
+        Returns the entries, their moves and their rows of H.
+        """
+        rows, solve = self._face(free)
+        try:
+            if not entering.size:
+                return free, solve(-pull[free]), rows
+            # One solve with the free block serves every choice among the entering entries.
+            others = self.hessian[entering]
+            cross, rest = others[:, free], _firm(others[:, entering])
+            solved = solve(np.vstack([-pull[free], cross]).T)
+            schur = cross @ solved
+            rest, force = rest - schur[:, 1:], -pull[entering] - schur[:, 0]
+            kept, ways = np.arange(entering.size), ways[entering]
+            while kept.size:
+                move = np.linalg.solve(rest[kept][:, kept], force[kept])
+                if (is_right := move * ways[kept] > 0).all():
+                    whole = np.concatenate([solved[:, 0] - solved[:, 1 + kept] @ move, move])
+                    return (
+                        np.concatenate([free, entering[kept]]),
+                        whole,
+                        np.vstack([rows, others[kept]]),
+                    )
+                kept = kept[is_right] if is_right.any() else kept[: kept.size // 2]
+        except np.linalg.LinAlgError:
+            return NONE, np.zeros(0), rows[:0]
+        return free, solved[:, 0], rows
+
+    def _face(self, free: Array) -> tuple[Array, Callable[[Array], Array]]:
+        """The rows of H, and a solver for their own block. The latest are kept."""
+        if self._free is None or not np.array_equal(free, self._free):
+            self._free, self._rows = free, self.hessian[free]
+            block = _firm(self._rows.take(free, 1))
+            self._solve = partial(np.linalg.solve, block)
+            if free.size > 2 * BLOCK:  # a smaller one is not worth a factor of its own
+                with suppress(np.linalg.LinAlgError):
+                    self._solve = Cholesky(block.copy()).solve
+        return self._rows, self._solve
+
+
+def _firm(block: Array) -> Array:
+    """With a trace more on its diagonal, in place, so that equal columns leave it regular."""
+    block.flat[:: len(block) + 1] *= 1 + 1e-12
+    return block
+
+
+def _options(here: Array, move: Array, lower: Array, upper: Array) -> Array:
+    """The whole move alone, if it crosses no kink. Otherwise shares of it, and up to the first."""
+    whole = here + move
+    if ((lower <= whole) & (whole <= upper)).all():
+        return whole[None]
+    ends = np.where(move > 0, upper, lower)
+    reach = np.divide(ends - here, move, out=np.full(move.size, np.inf), where=move != 0)
+    first = min(reach.min(), 1 - 1e-16)
+    options = here + np.append(SHARES[first < SHARES], first)[:, None] * move
+    options[-1] = np.where(reach <= first, ends, options[-1])
+    return np.minimum(np.maximum(options, lower), upper)

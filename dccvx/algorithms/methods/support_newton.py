@@ -16,9 +16,10 @@ from dccvx.algorithms.convergence import ConvergenceTest
 from dccvx.algorithms.iterate import Iterate, Start
 from dccvx.algorithms.methods.accelerated_fpa import accelerated_fpa
 from dccvx.algorithms.step import take_step
-from dccvx.arrays import TINY, Matrix
+from dccvx.arrays import TINY, Array, Matrix, largest
 from dccvx.functions.losses import RobustLoss
 from dccvx.model.linearisation import linearise
+from dccvx.model.model import Model
 from dccvx.model.point import Point
 from dccvx.model.smooth import Composite
 
@@ -52,13 +53,20 @@ def suits_momentum(context: Context, point: Point) -> bool:
     u = take_step(model, context.solver, linearise(model, point), model.scale.step).u.x
     if np.count_nonzero(u) <= settings.many:
         return False
-    first = np.sort(np.argsort(-np.abs(u))[: settings.fewest_entering])
-    blocks: list[Matrix] = [fit.operator.block(first) for fit in model.fits()]
+    first = largest(np.abs(u), settings.fewest_entering)
+    first = first[np.argsort(-np.abs(u[first]))]
+    # Most like columns show among the first few.
+    return all(_are_apart(model, first[:count], settings.apart) for count in (32, first.size))
+
+
+def _are_apart(model: Model, index: Array, least: float) -> bool:
+    """Whether the columns are dense, and their correlation matrix has no lower eigenvalue."""
+    blocks: list[Matrix] = [fit.operator.block(np.sort(index)) for fit in model.fits()]
     if not all(isinstance(block, np.ndarray) for block in blocks):
         return False
     gram = np.sum([block.T @ block for block in blocks], axis=0)
     lengths = np.sqrt(gram.diagonal()) + TINY
-    return bool(np.linalg.eigvalsh(gram / lengths / lengths[:, None])[0] >= settings.apart)
+    return bool(np.linalg.eigvalsh(gram / lengths / lengths[:, None])[0] >= least)
 
 
 def support_newton(context: Context, start: Start) -> Iterator[Iterate]:
@@ -81,7 +89,7 @@ def support_newton(context: Context, start: Start) -> Iterator[Iterate]:
             yield current.claimed(step := momentum.advance(model))
         p2_enters = not with_p2 and wanted.size <= settings.convex_until * used.size
         count = max(settings.fewest_entering, int(settings.growth * used.size))
-        wanted = wanted[np.argsort(-np.abs(step.u.x[wanted]))[:count]]
+        wanted = wanted[largest(np.abs(step.u.x[wanted]), count)]
         if used.size + wanted.size > settings.most_entries:
             break
         support.choose(np.concatenate([used, wanted]))

@@ -15,7 +15,7 @@ from dccvx.algorithms.accelerate.working_set import can_narrow, narrowed
 from dccvx.algorithms.context import Context
 from dccvx.algorithms.iterate import Start
 from dccvx.algorithms.step import Step
-from dccvx.arrays import TINY, Array, peak
+from dccvx.arrays import TINY, Array, largest, peak
 from dccvx.model.linearisation import linearise
 from dccvx.model.model import Model, Subtracted
 from dccvx.model.point import Point
@@ -91,7 +91,7 @@ def _in_play(context: Context, model: Model, momentum: Momentum, weight: float) 
     # The slope is stale by the end of the round, so it would call in far too many.
     wanted = np.flatnonzero((trial != 0) & ~active)
     most = max(settings.fewest_entering, int(settings.growth * np.count_nonzero(active)))
-    active[wanted[np.argsort(-np.abs(trial[wanted]))[:most]]] = True
+    active[wanted[largest(np.abs(trial[wanted]), most)]] = True
     active[np.abs(slope).argmax()] = True
     return active
 

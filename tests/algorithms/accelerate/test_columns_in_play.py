@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from small_models import events_of, measurements
 
 import dccvx
-from dccvx.algorithms.accelerate.l1_qp import l1_minimum
+from dccvx.algorithms.accelerate.l1_qp import L1Programme
 from dccvx.functions.sets import Box
 from dccvx.model.simple_set import Faces
 from dccvx.operators import matrix
@@ -70,7 +70,8 @@ def test_block_pivoting_solves_its_quadratic_programme(seed):
     root = rng.standard_normal((40, 30)) + rng.standard_normal((40, 1))
     linear, weights = 10 * rng.standard_normal(30), rng.choice([0.0, 2.0, 8.0], 30)
     box = Box(rng.choice([-np.inf, -0.2, 0.0], 30), rng.choice([np.inf, 0.3], 30))
-    found = l1_minimum(root.T @ root, linear, Faces(box, weights, 0 * weights), 0 * weights, 200)
+    programme = L1Programme(root.T @ root, Faces(box, weights, 0 * weights), 200)
+    found = programme.minimum(linear, programme.minimum(-linear, 0 * weights))
     v = cp.Variable(30, bounds=[box.lower, box.upper])
     cost = cp.sum_squares(root @ v) / 2 + linear @ v + weights @ cp.abs(v)
     cp.Problem(cp.Minimize(cost)).solve(solver=cp.CLARABEL)
