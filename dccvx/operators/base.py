@@ -32,7 +32,7 @@ class Operator(ABC):
         return None
 
     def block(self, index: Array) -> Matrix | None:
-        """The same in double precision, and sparse if the data are."""
+        """The same in double precision, and sparse if the data are. It may be the data itself."""
         return None
 
     def column_squares(self, weights: Array, sampled: bool) -> Array | None:

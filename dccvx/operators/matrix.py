@@ -80,8 +80,10 @@ class MatrixOperator(Operator):
     def block(self, index: Array) -> Matrix | None:
         if self.width > 1 or self.matrix.dtype.kind == "c":
             return None
-        is_dense = isinstance(self.matrix, np.ndarray)
-        return gathered(self.matrix, index) if is_dense else sp.csc_array(self.matrix[:, index])
+        if not isinstance(self.matrix, np.ndarray):
+            return sp.csc_array(self.matrix[:, index])
+        is_whole = np.array_equal(index, np.arange(self.matrix.shape[1]))
+        return self.matrix if is_whole else gathered(self.matrix, index)
 
     @property
     def can_focus(self) -> bool:

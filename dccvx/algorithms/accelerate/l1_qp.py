@@ -26,8 +26,9 @@ class L1Programme:
         self._solve: Callable[[Array], Array] = np.asarray
 
     def minimum(self, linear: Array, z: Array, slack: float = 0.0) -> Array:
-        """From z, and no step raises it. `slack` is the share of entries that may be left out."""
+        """From z, and no step raises it. It may stop with a share `slack` yet to enter."""
         weights, slope, is_settled, taken = self.faces.weights, self.hessian @ z + linear, False, 0
+        left_out = 0.0
         for _ in range(self.most_steps):
             lower, upper = self.faces.around(z)
             free = ((lower < z) & (z < upper)).nonzero()[0]
@@ -36,8 +37,9 @@ class L1Programme:
             # many like columns at once would mostly be sent back.
             if is_settled or not free.size:
                 entering, side = self._entering(slope, z, free, max(10, free.size // 2, 2 * taken))
-                if entering.size <= slack * free.size:
+                if entering.size <= left_out * free.size:
                     break
+                left_out = slack
                 lower, upper = self.faces.around(side)
             pull = slope + weights * np.sign(side)
             index, move, rows = self._newton_step(pull, free, entering, side - z)

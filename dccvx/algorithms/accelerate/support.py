@@ -24,7 +24,7 @@ class Support:
         self._grams: list[Array] = []  # that make up the programme's Hessian
 
     def choose(self, index: Array) -> None:
-        is_new = np.zeros(self.model.size, bool)
+        is_new = np.full(self.model.size, 3 * index.size > 2 * self.model.size)  # all need no copy
         is_new[index] = True
         kept = is_new[self.index]
         is_new[self.index] = False

@@ -57,6 +57,12 @@ def _power_slope(node: Node, x: Array, value: Array) -> Any:
     return _finite(p * x ** (p - 1))
 
 
+def _huber(node: Node, x: Array) -> Array:
+    size = np.abs(x)
+    inside = np.minimum(size, _number(node.M))
+    return inside * (2 * size - inside)
+
+
 def _huber_slope(node: Node, x: Array, value: Array) -> Array:
     threshold = _number(node.M)
     return 2 * np.maximum(np.minimum(x, threshold), -threshold)
@@ -106,7 +112,7 @@ RULES: dict[type, Rule] = {
         lambda node, x: np.maximum(x, 0.0) + np.log1p(np.exp(-np.abs(x))),
         lambda node, x, value: special.expit(x),
     ),
-    cp.huber: _unary(lambda node, x: 2 * special.huber(_number(node.M), x), _huber_slope),
+    cp.huber: _unary(_huber, _huber_slope),
     Power: _unary(_power, _power_slope),
     cp.maximum: _extremum(np.maximum),
     cp.minimum: _extremum(np.minimum),
