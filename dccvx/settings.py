@@ -282,9 +282,7 @@ class SupportNewton:
     newton_steps: int = 10  # in a round
     tangents: tuple[int, int] = (4, 100)  # of P2 in a round: while columns come in, and after
     drift: float = 0.2  # of the loss's curvature, at which the Gram matrix is formed again
-    slack: float = (
-        0.05  # share of its entries that a programme may leave out, while columns come in
-    )
+    slack: float = 0.1  # share of entries that a programme may leave out, while columns come in
     pivots: int = 60  # in one quadratic programme
     patience: int = 4  # rounds with no gain
 

@@ -25,6 +25,9 @@ class L1Programme:
         self._rows = hessian[:0]
         self._solve: Callable[[Array], Array] = np.asarray
 
+    def value(self, linear: Array, z: Array) -> float:
+        return float((0.5 * (self.hessian @ z) + linear) @ z + self.faces.weights @ np.abs(z))
+
     def minimum(self, linear: Array, z: Array, slack: float = 0.0) -> Array:
         """From z, and no step raises it. It may stop with a share `slack` yet to enter."""
         weights, slope, is_settled, taken = self.faces.weights, self.hessian @ z + linear, False, 0

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from dccvx.algorithms.accelerate.dc_steps import dc_steps
 from dccvx.algorithms.accelerate.l1_qp import L1Programme
 from dccvx.algorithms.accelerate.support_columns import SupportColumns
-from dccvx.arrays import Array, peak
+from dccvx.arrays import Array, Subset, peak
 from dccvx.model.model import Model
 from dccvx.model.point import Point
-from dccvx.model.simple_set import Faces
 from dccvx.model.smooth import Composite
 from dccvx.settings import SupportNewton
 
@@ -42,10 +42,11 @@ class Support:
         is_quadratic, slack = self.is_quadratic, self.settings.slack * (accuracy > 1e-3)
         for _ in range(self.settings.newton_steps):
             programme, slope = self._quadratic(z := x[index], residuals)
-            linear, xi = slope - programme.hessian @ z, self._tangent(z) if with_p2 else 0.0
+            linear, xi = slope - programme.hessian @ z, self._tangent(z)[0] if with_p2 else 0.0
             new = programme.minimum(linear - xi, z, slack)
             if with_p2 and is_quadratic and self.model.p2 is not None:
-                new = self._dc_steps(programme, linear, new, accuracy)
+                most = self.settings.tangents[accuracy < 1e-3]
+                new = dc_steps(programme, linear, self._tangent, new, accuracy, most)
             changes = [block.columns @ (new - z) for block in blocks]
             share = 1.0 if is_quadratic else self._share(residuals, changes, slope - xi, z, new)
             residuals = [r + share * change for r, change in zip(residuals, changes, strict=True)]
@@ -60,7 +61,7 @@ class Support:
         programme, slope = self._quadratic(z, [b.fit.residual(point) for b in self._blocks])
         linear = slope - programme.hessian @ z
         for share in np.linspace(0, 1, self.settings.stages + 2)[1:-1]:
-            z = programme.minimum(linear - share * self._tangent(z), z, self.settings.slack)
+            z = programme.minimum(linear - share * self._tangent(z)[0], z, self.settings.slack)
         move, x[self.index] = z - point.x[self.index], z
         return Point(x, {b.fit.key: b.fit.residual(point) + b.columns @ move for b in self._blocks})
 
@@ -79,33 +80,12 @@ class Support:
         linear = 0.0 if self.loss.linear is None else self.loss.linear[self.index]
         return self._programme, slope + linear
 
-    def _tangent(self, z: Array) -> Array | float:
-        if self.model.p2 is None:
-            return 0.0
-        x = np.zeros(self.model.size)
-        x[self.index] = z
-        return self.model.p2.subgradient(x)[self.index]
-
-    def _dc_steps(self, programme: L1Programme, linear: Array, z: Array, accuracy: float) -> Array:
-        """The DC algorithm on the Gram matrix, with each tangent where the steps are heading."""
-        ahead, xi, run, closest = z, self._tangent(z), 0, np.inf
-        hessian, faces = programme.hessian, programme.faces
-        bends: Array | None = None
-        for _ in range(self.settings.tangents[accuracy < 1e-3]):
-            before, z = z, programme.minimum(linear - xi, z)
-            if (gap := peak(z - ahead)) <= accuracy * peak(z):
-                break
-            run = 0 if (z - ahead) @ (z - before) < 0 else run + 1
-            move = None
-            if bends is not None and gap < closest:
-                move, closest = _newton_move(hessian, bends, faces, z, z - ahead), gap
-            move = run / (run + 1) * (z - before) if move is None else move
-            known, known_xi = ahead, xi
-            ahead = np.where((z + move) * z > 0, faces.box.prox(z + move), z)
-            xi = self._tangent(ahead)
-            # P2's curvature by secants, which are exact for the pieces of MCP and SCAD.
-            bends = np.maximum((xi - known_xi) / np.where(ahead != known, ahead - known, np.inf), 0)
-        return z
+    def _tangent(self, z: Array) -> tuple[Array, float]:
+        """P2's slope, and the value of its tangent at zero."""
+        if (p2 := self.model.p2) is None:
+            return np.zeros(z.size), 0.0
+        xi = p2.subgradient(x := Subset(self.index, self.model.size).embedded(z))[self.index]
+        return xi, p2.value(x) - float(xi @ z)
 
     def _share(
         self, residuals: list[Array], changes: list[Array], slope: Array, z: Array, new: Array
@@ -122,15 +102,3 @@ class Support:
             if excess <= -0.9 * share * promised:
                 return float(share)
         return 0.0
-
-
-def _newton_move(hessian: Array, bends: Array, faces: Faces, z: Array, gap: Array) -> Array | None:
-    """To where the DC steps would end on z's face; None if P2 outbends the loss there."""
-    lower, upper = faces.around(z)
-    free, move = np.flatnonzero((lower < z) & (z < upper)), np.zeros(z.size)
-    try:
-        np.linalg.cholesky(block := hessian[free].take(free, 1) - np.diag(bends[free]))
-    except np.linalg.LinAlgError:
-        return None
-    move[free] = np.linalg.solve(block, (bends * gap)[free])
-    return move

@@ -1,0 +1,52 @@
+"""The DC algorithm on a Gram matrix, with each tangent of P2 where the steps are heading."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from dccvx.algorithms.accelerate.l1_qp import L1Programme
+from dccvx.arrays import Array, peak
+from dccvx.model.simple_set import Faces
+
+Tangent = Callable[[Array], tuple[Array, float]]  # its slope, and its value at zero
+
+
+def dc_steps(
+    programme: L1Programme, linear: Array, tangent: Tangent, z: Array, accuracy: float, most: int
+) -> Array:
+    """Lowers the programme's objective minus P2. A step counts if its majorant's minimum falls."""
+    faces, ahead, (xi, level) = programme.faces, z, tangent(z)
+    run, closest, lowest = 0, np.inf, np.inf
+    bends: Array | None = None
+    for _ in range(most):
+        new = programme.minimum(linear - xi, z)
+        value = programme.value(linear - xi, new)
+        if ahead is not z and value - level > lowest + 1e-13 * (abs(value) + abs(level)):
+            ahead, (xi, level), run, bends = z, tangent(z), 0, None
+            continue
+        before, z, lowest = z, new, value - level
+        if (gap := peak(z - ahead)) <= accuracy * peak(z):
+            break
+        run = 0 if (z - ahead) @ (z - before) < 0 else run + 1
+        move = None
+        if bends is not None and gap < closest:
+            move, closest = _newton_move(programme.hessian, bends, faces, z, z - ahead), gap
+        move = run / (run + 1) * (z - before) if move is None else move
+        known, known_xi = ahead, xi
+        ahead = np.where((z + move) * z > 0, faces.box.prox(z + move), z)
+        xi, level = tangent(ahead)
+        # P2's curvature by secants, which are exact for the pieces of MCP and SCAD.
+        bends = np.maximum((xi - known_xi) / np.where(ahead != known, ahead - known, np.inf), 0)
+    return z
+
+
+def _newton_move(hessian: Array, bends: Array, faces: Faces, z: Array, gap: Array) -> Array | None:
+    """To where the DC steps would end on z's face; None if P2 outbends the loss there."""
+    lower, upper = faces.around(z)
+    free, move = np.flatnonzero((lower < z) & (z < upper)), np.zeros(z.size)
+    try:
+        np.linalg.cholesky(block := hessian[free].take(free, 1) - np.diag(bends[free]))
+    except np.linalg.LinAlgError:
+        return None
+    move[free] = np.linalg.solve(block, (bends * gap)[free])
+    return move
