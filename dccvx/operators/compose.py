@@ -106,6 +106,8 @@ class Product(Operator):
         factors = (at >= 0) * (1.0 if selection.scale is None else selection.scale[at])
         if block is None or (factors == 1).all():
             return block
+        if sp.issparse(block):  # SciPy's broadcasting would go by way of another format
+            return _with_entries_times(block, np.repeat(factors, np.diff(block.indptr)))
         return block * factors.astype(block.dtype)
 
     def column_squares(self, weights: Array, sampled: bool) -> Array | None:
@@ -163,7 +165,7 @@ class Combination(Operator):
         blocks = [part.block(index) for part in self.parts]
         if any(block is None for block in blocks) or any(map(np.iscomplexobj, self.scales)):
             return None
-        first, *rest = (b * s[:, None] for b, s in zip(blocks, self.scales, strict=True))
+        first, *rest = map(_with_rows_times, blocks, self.scales)
         return sum(rest, first)
 
     def column_squares(self, weights: Array, sampled: bool) -> Array | None:
@@ -233,3 +235,13 @@ class Stack(Operator):
         pieces = np.split(w, np.cumsum(self.sizes)[:-1])
         first, *rest = (p.adjoint(piece) for p, piece in zip(self.parts, pieces, strict=True))
         return sum(rest, first)
+
+
+def _with_rows_times(block: Matrix, factors: Array) -> Matrix:
+    if not sp.issparse(block):
+        return block * factors[:, None]
+    return _with_entries_times(block, np.broadcast_to(factors, block.shape[0])[block.indices])
+
+
+def _with_entries_times(block: sp.csc_array, factors: Array) -> sp.csc_array:
+    return sp.csc_array((block.data * factors, block.indices, block.indptr), block.shape)

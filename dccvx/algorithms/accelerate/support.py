@@ -24,7 +24,11 @@ class Support:
         self._grams: list[Array] = []  # that make up the programme's Hessian
 
     def choose(self, index: Array) -> None:
-        is_new = np.full(self.model.size, 3 * index.size > 2 * self.model.size)  # all need no copy
+        # The whole matrix needs no copy, and a tall one's Gram matrix is small and formed once.
+        size = self.model.size
+        is_tall = self.is_quadratic and 4 * size**2 <= self.model.data
+        share = max(index.size, is_tall * self.index.size) / size
+        is_new = np.full(size, share > self.settings.whole[is_tall])
         is_new[index] = True
         kept = is_new[self.index]
         is_new[self.index] = False
@@ -40,8 +44,8 @@ class Support:
         index, blocks, x = self.index, self._blocks, point.x.copy()
         residuals = [block.fit.residual(point) for block in blocks]
         is_quadratic, slack = self.is_quadratic, self.settings.slack * (accuracy > 1e-3)
-        for _ in range(self.settings.newton_steps):
-            programme, slope = self._quadratic(z := x[index], residuals)
+        for count in range(self.settings.newton_steps):
+            programme, slope = self._quadratic(z := x[index], residuals, None if count else point)
             linear, xi = slope - programme.hessian @ z, self._tangent(z)[0] if with_p2 else 0.0
             new = programme.minimum(linear - xi, z, slack)
             if with_p2 and is_quadratic and self.model.p2 is not None:
@@ -58,14 +62,16 @@ class Support:
     def eased_in(self, point: Point) -> Point:
         """From the convex model's solution, with P2 brought in by degrees: it ends lower."""
         x, z = point.x.copy(), point.x[self.index]
-        programme, slope = self._quadratic(z, [b.fit.residual(point) for b in self._blocks])
+        programme, slope = self._quadratic(z, [b.fit.residual(point) for b in self._blocks], point)
         linear = slope - programme.hessian @ z
         for share in np.linspace(0, 1, self.settings.stages + 2)[1:-1]:
             z = programme.minimum(linear - share * self._tangent(z)[0], z, self.settings.slack)
         move, x[self.index] = z - point.x[self.index], z
         return Point(x, {b.fit.key: b.fit.residual(point) + b.columns @ move for b in self._blocks})
 
-    def _quadratic(self, z: Array, residuals: list[Array]) -> tuple[L1Programme, Array]:
+    def _quadratic(
+        self, z: Array, residuals: list[Array], point: Point | None
+    ) -> tuple[L1Programme, Array]:
         """The programme with the smooth part's Hessian, and that part's gradient."""
         assert self.model.faces is not None
         pairs = list(zip(self._blocks, residuals, strict=True))
@@ -75,7 +81,10 @@ class Support:
             if faces.curvature.any():
                 hessian = hessian + np.diag(faces.curvature)
             self._grams, self._programme = grams, L1Programme(hessian, faces, self.settings.pivots)
-        slope = sum(block.columns.T @ block.fit.loss.gradient(r) for block, r in pairs)
+        if point and all(point.pulled_by.get(fit.key) is fit for fit in self.loss.terms):
+            slope = sum(fit.pull(point)[self.index] for fit in self.loss.terms)
+        else:
+            slope = sum(block.columns.T @ block.fit.loss.gradient(r) for block, r in pairs)
         slope += self._programme.faces.curvature * z
         linear = 0.0 if self.loss.linear is None else self.loss.linear[self.index]
         return self._programme, slope + linear

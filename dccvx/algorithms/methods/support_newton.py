@@ -15,7 +15,7 @@ from dccvx.algorithms.context import Context
 from dccvx.algorithms.convergence import ConvergenceTest
 from dccvx.algorithms.iterate import Iterate, Start
 from dccvx.algorithms.methods.accelerated_fpa import accelerated_fpa
-from dccvx.algorithms.step import take_step
+from dccvx.algorithms.step import Step, take_step
 from dccvx.arrays import TINY, Array, Matrix, largest
 from dccvx.functions.losses import RobustLoss
 from dccvx.model.linearisation import linearise
@@ -53,7 +53,7 @@ def suits_momentum(context: Context, point: Point) -> bool:
     u = take_step(model, context.solver, linearise(model, point), model.scale.step).u.x
     if np.count_nonzero(u) <= settings.many:
         return False
-    first = largest(np.abs(u), settings.fewest_entering)
+    first = largest(np.abs(u), settings.sample)
     first = first[np.argsort(-np.abs(u[first]))]
     # Most like columns show among the first few.
     return all(_are_apart(model, first[:count], settings.apart) for count in (32, first.size))
@@ -92,6 +92,8 @@ def support_newton(context: Context, start: Start) -> Iterator[Iterate]:
         wanted = wanted[largest(np.abs(step.u.x[wanted]), count)]
         if used.size + wanted.size > settings.most_entries:
             break
+        if (spare := min(count - wanted.size, settings.spare)) > 0:
+            wanted = np.append(wanted, _almost_wanted(context, stage, step, spare))
         support.choose(np.concatenate([used, wanted]))
         context.journal.note_once("support", "Newton's method runs on the columns in play")
         if p2_enters:
@@ -109,3 +111,10 @@ def support_newton(context: Context, start: Start) -> Iterator[Iterate]:
             current = candidate
         current = replace(current, step=step, stationarity=test.latest)
     yield from accelerated_fpa(context, replace(start, point=current.point, lead=lead))
+
+
+def _almost_wanted(context: Context, model: Model, step: Step, count: int) -> Array:
+    """The idle columns that only a weaker P1 would move. Having them in play saves rounds."""
+    u = take_step(model, context.solver, step.at, step.beta, context.settings.support.margin).u.x
+    near = np.flatnonzero((u != 0) & (step.u.x == 0) & (step.at.point.x == 0))
+    return near[largest(np.abs(u[near]), count)]

@@ -66,8 +66,12 @@ def _peaks(matrix: Matrix) -> Array:
 def _has_tiny_data(node: Node) -> bool:
     if (found := _data(node)) is None or not min(found[0].shape):
         return False
-    sizes = np.abs(found[0].data if sp.issparse(found[0]) else _sample(found[0]))
-    return bool(((sizes > 0) & (sizes <= NOISE)).any())
+    return _holds_noise(found[0].data if sp.issparse(found[0]) else _sample(found[0]))
+
+
+def _holds_noise(values: Array) -> bool:
+    values = np.abs(values) if values.dtype.kind == "c" else values  # a real one needs no copy
+    return bool(((values <= NOISE) & (values >= -NOISE) & (values != 0)).any())
 
 
 def _without_noise(old: Node, args: list[Node]) -> Node:
@@ -183,5 +187,4 @@ def _is_tiny_constant(node: Node) -> bool:
         return False
     value = node.value
     value = value.data if sp.issparse(value) else _sample(value.T) if node.ndim == 2 else value
-    sizes = np.abs(value)
-    return bool(((sizes > 0) & (sizes <= NOISE)).any())
+    return _holds_noise(np.asarray(value))
