@@ -8,7 +8,7 @@ from dccvx.algorithms.step import Step
 from dccvx.arrays import Array
 from dccvx.model.model import Model
 from dccvx.model.smooth import Fit
-from dccvx.operators.gram_inverse import GramInverse
+from dccvx.operators.updated_inverse import GramInverse
 from dccvx.settings import NewtonJumps
 
 
@@ -37,8 +37,7 @@ class FaceHessian:
         bends = self._bends_at(step)
         if self._inverse and (factor := self._factor(bends, free)):
             with suppress(np.linalg.LinAlgError):
-                self._inverse.keep_only(free)
-                new = np.setdiff1d(free, self._inverse.members, assume_unique=True)
+                new = self._inverse.keep_only(free)
                 if new.size and (parts := self._parts(new)):
                     self._inverse.add(new, *parts)
                 self._is_reused = True
@@ -65,8 +64,7 @@ class FaceHessian:
         assert self.model.faces is not None
         if self._inverse is None or bends.keys() != self._bends.keys():
             return None
-        changes = self._inverse.changes + np.setxor1d(free, self._inverse.members, True).size
-        if changes > self.settings.most_changes * free.size:
+        if self._inverse.changes_to(free) > self.settings.most_changes * free.size:
             return None
         now, then = (np.concatenate(list(rows.values())) for rows in (bends, self._bends))
         factor = 1.0 if self.model.faces.curvature.any() else float(now.sum() / then.sum())

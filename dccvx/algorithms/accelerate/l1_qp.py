@@ -8,9 +8,11 @@ import numpy as np
 
 from dccvx.arrays import TINY, Array
 from dccvx.model.simple_set import Faces
-from dccvx.operators.cholesky import BLOCK, Cholesky
+from dccvx.operators.cholesky import BLOCK
+from dccvx.operators.updated_inverse import UpdatedInverse
 
 SHARES = np.array([1.0, 0.5, 0.25, 0.1])  # of a Newton step, each then cut back to the kinks
+UPDATES = 0.1  # share of a face that may change before it is factored afresh
 NONE = np.zeros(0, int)
 
 
@@ -22,7 +24,7 @@ class L1Programme:
         self._diagonal = hessian.diagonal() + TINY
         self._thresholds = faces.weights / self._diagonal
         self._free: Array | None = None
-        self._rows = hessian[:0]
+        self._inverse: UpdatedInverse | None = None
         self._solve: Callable[[Array], Array] = np.asarray
 
     def value(self, linear: Array, z: Array) -> float:
@@ -45,15 +47,16 @@ class L1Programme:
                 left_out = slack
                 lower, upper = self.faces.around(side)
             pull = slope + weights * np.sign(side)
-            index, move, rows = self._newton_step(pull, free, entering, side - z)
+            index, move = self._newton_step(pull, free, entering, side - z)
             if not index.size:
                 break
             taken = index.size - free.size if index.size == free.size + entering.size else 0
             here = z[index]
             options = _options(here, move, lower[index], upper[index])
-            changes = options - here
-            images = changes @ rows
-            values = ((pull[index] + 0.5 * images[:, index]) * changes).sum(axis=1)
+            changes = np.zeros((len(options), z.size))
+            changes[:, index] = options - here
+            images = changes @ self.hessian
+            values = ((pull + 0.5 * images) * changes).sum(axis=1)
             if not values[best := values.argmin()] < 0 and is_settled:
                 break
             z, is_settled = z.copy(), len(options) == 1
@@ -77,15 +80,15 @@ class L1Programme:
 
     def _newton_step(
         self, pull: Array, free: Array, entering: Array, ways: Array
-    ) -> tuple[Array, Array, Array]:
+    ) -> tuple[Array, Array]:
         """On the free entries, and those of the entering ones that it moves the way they entered.
 
-        Returns the entries, their moves and their rows of H.
+        Returns the entries and their moves.
         """
-        rows, solve = self._face(free)
+        free, solve = self._face(free)
         try:
             if not entering.size:
-                return free, solve(-pull[free]), rows
+                return free, solve(-pull[free])
             # One solve with the free block serves every choice among the entering entries.
             others = self.hessian[entering]
             cross, rest = others[:, free], _firm(others[:, entering])
@@ -97,26 +100,33 @@ class L1Programme:
                 move = np.linalg.solve(rest[kept][:, kept], force[kept])
                 if (is_right := move * ways[kept] > 0).all():
                     whole = np.concatenate([solved[:, 0] - solved[:, 1 + kept] @ move, move])
-                    return (
-                        np.concatenate([free, entering[kept]]),
-                        whole,
-                        np.vstack([rows, others[kept]]),
-                    )
+                    return np.concatenate([free, entering[kept]]), whole
                 kept = kept[is_right] if is_right.any() else kept[: kept.size // 2]
         except np.linalg.LinAlgError:
-            return NONE, np.zeros(0), rows[:0]
-        return free, solved[:, 0], rows
+            return NONE, np.zeros(0)
+        return free, solved[:, 0]
 
     def _face(self, free: Array) -> tuple[Array, Callable[[Array], Array]]:
-        """The rows of H, and a solver for their own block. The latest are kept."""
+        """The free entries in some order, and a solver for their block. The latest is kept."""
         if self._free is None or not np.array_equal(free, self._free):
-            self._free, self._rows = free, self.hessian[free]
-            block = _firm(self._rows.take(free, 1))
-            self._solve = partial(np.linalg.solve, block)
-            if free.size > 2 * BLOCK:  # a smaller one is not worth a factor of its own
-                with suppress(np.linalg.LinAlgError):
-                    self._solve = Cholesky(block.copy()).solve
-        return self._rows, self._solve
+            # A small block is not worth a factor of its own.
+            self._inverse = self._inverse_on(free) if free.size > 2 * BLOCK else None
+            self._free, inverse = free, self._inverse
+            self._solve = inverse.solve if inverse else partial(np.linalg.solve, self._block(free))
+        return self._inverse.members if self._inverse else free, self._solve
+
+    def _inverse_on(self, free: Array) -> UpdatedInverse | None:
+        if (inverse := self._inverse) and inverse.changes_to(free) <= UPDATES * free.size:
+            with suppress(np.linalg.LinAlgError):
+                if (new := inverse.keep_only(free)).size:
+                    inverse.border(new, self.hessian[new][:, inverse.index].T, self._block(new))
+                return inverse
+        with suppress(np.linalg.LinAlgError):
+            return UpdatedInverse(free, self._block(free))
+        return None
+
+    def _block(self, index: Array) -> Array:
+        return _firm(self.hessian[index].take(index, 1))
 
 
 def _firm(block: Array) -> Array:
