@@ -83,7 +83,7 @@ def test_a_stage_without_a_switch_shows_too(name):
 
 
 def test_many_orthogonal_columns_go_to_momentum_and_coherent_ones_do_not(tune):
-    tune({"support.many": 50, "support.fewest_entering": 20})
+    tune({"support.many": 50, "support.sample": 20})
     assert not happened(lasso(200, 400), "support", "")
     assert happened(lasso(200, 400, 2.0), "support", "")
 
@@ -95,7 +95,7 @@ def test_a_printed_step_follows_idle_ones(tune):
 
 def test_a_slow_plan_falls_back(tune):
     expected, problem = recovery().problem.solve(method="fpa_retract"), recovery().problem
-    tune({"patience.prox": 5})
+    tune({"patience.prox": 5, "continuation.on": False})  # whose start leaves too few steps
     assert problem.solve(method="fpa_retract") == pytest.approx(expected, rel=1e-5)
     assert dccvx.analyze(problem).path == "prox" and result_of(problem).path == "cvxpy"
     assert [e.iteration for e in result_of(problem).events if e.name == "fallback"] == [6]
@@ -114,7 +114,7 @@ def test_a_slow_plan_that_is_closing_in_goes_on(tune):
 
 @pytest.mark.parametrize("stop", [4, 5, 6, 7])
 def test_a_callbacks_stop_holds_around_a_fallback(tune, stop):
-    tune({"patience.prox": 5})
+    tune({"patience.prox": 5, "continuation.on": False})  # whose start leaves too few steps
     problem = recovery().problem
     problem.solve(method="fpa_retract", callback=lambda progress: progress.iteration == stop)
     assert (problem.status, result_of(problem).iterations) == ("user_limit", stop)

@@ -7,14 +7,16 @@ import scipy.sparse as sp
 from small_models import events_of, measurements
 
 import dccvx
-from dccvx.algorithms.accelerate.l1_qp import L1Programme
+from dccvx.algorithms.accelerate import l1_qp
 from dccvx.functions.sets import Box
 from dccvx.model.simple_set import Faces
 from dccvx.operators import matrix
 
 A, b, _ = measurements(40, 160)
 x, y, z, shift = cp.Variable(160), cp.Variable(160), cp.Variable(160, complex=True), cp.Variable()
+short = cp.Variable(40)
 SPARSE = sp.csr_array(A * (np.random.default_rng(1).random(A.shape) < 0.3))
+UNEVEN = sp.csr_array(SPARSE * np.geomspace(0.1, 10, 160))
 ROOM = 0.2 * np.linalg.norm(b)
 FITS = cp.norm(A @ x - b) <= ROOM
 
@@ -39,6 +41,10 @@ PENALISED = {
     "an intercept": (cp.sum_squares(A @ x + shift - b - 1) + 0.1 * cp.norm1(x),),
     "logistic": (cp.sum(cp.logistic(-cp.multiply(np.sign(b), A @ x))) + 0.1 * cp.norm1(x),),
     "huber, sparse": (cp.sum(cp.huber(SPARSE @ x - b, 0.05)) + 0.05 * cp.norm1(x),),
+    "logistic, uneven sparse": (
+        cp.sum(cp.logistic(cp.multiply(np.sign(b), UNEVEN @ x))) + 0.1 * cp.norm1(x),
+    ),
+    "tall": (cp.sum_squares(A.T @ short - A[0] - 0.1 * A[1]) + 5 * cp.norm1(short),),
     "twin columns": (cp.sum_squares(A @ x + A @ y - b) + 0.1 * (cp.norm1(x) + cp.norm1(y)),),
 }
 
@@ -65,12 +71,16 @@ def test_newtons_method_on_the_support(name):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_block_pivoting_solves_its_quadratic_programme(seed):
+@pytest.mark.parametrize("updates", [False, True])
+def test_block_pivoting_solves_its_quadratic_programme(seed, updates, monkeypatch):
+    if updates:  # of one factor, as on a large face
+        monkeypatch.setattr(l1_qp, "BLOCK", 1)
+        monkeypatch.setattr(l1_qp, "UPDATES", 2.0)
     rng = np.random.default_rng(seed)
     root = rng.standard_normal((40, 30)) + rng.standard_normal((40, 1))
     linear, weights = 10 * rng.standard_normal(30), rng.choice([0.0, 2.0, 8.0], 30)
     box = Box(rng.choice([-np.inf, -0.2, 0.0], 30), rng.choice([np.inf, 0.3], 30))
-    programme = L1Programme(root.T @ root, Faces(box, weights, 0 * weights), 200)
+    programme = l1_qp.L1Programme(root.T @ root, Faces(box, weights, 0 * weights), 200)
     found = programme.minimum(linear, programme.minimum(-linear, 0 * weights))
     v = cp.Variable(30, bounds=[box.lower, box.upper])
     cost = cp.sum_squares(root @ v) / 2 + linear @ v + weights @ cp.abs(v)
