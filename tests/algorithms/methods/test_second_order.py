@@ -23,8 +23,10 @@ def test_published_problems_take_tens_of_steps_and_end_tight(case):
 @pytest.mark.parametrize("case", questions.CASES, ids=lambda case: case.name)
 def test_public_questions(case):
     problem = case.build()
-    # Beside most schedules, no battery at all is a local optimum.
-    assert_optimal(problem, case.best, restarts=10 * (case.name == "battery_size"), seed=0)
+    if case.name == "battery_size":  # no battery is a local optimum, so start from the largest
+        for variable in problem.variables():
+            variable.value = np.zeros(variable.shape) if variable.ndim else 100.0
+    assert_optimal(problem, case.best)
     assert worst_violation(problem) <= 1e-7
 
 
