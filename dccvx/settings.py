@@ -138,6 +138,8 @@ class Continuation:
     fewest_entering: int = 300  # columns in a round
     growth: float = 0.5  # or this many for each that is in use
     concave_from: float = 0.02  # steps shrink with the weight, so P2 must enter while x can move
+    crowded: float = 0.8  # nonzeros for each row, beyond which under a loss it waits for the end
+    easing_rounds: int = 8  # in which it then enters
 
 
 @group

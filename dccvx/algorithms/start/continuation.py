@@ -49,8 +49,10 @@ def continuation(context: Context, origin: Point) -> Start | None:
     whole = model.p2 if model.p2 and model.p2.weights(origin.x) is None else None
     by_rounds = can_narrow(context, true) and all(f.operator.keeps_columns for f in misfit.terms)
     momentum, store, is_over = Momentum(context, origin, reach), Store(), False
+    may_wait = by_rounds and whole is not None and misfit is model.loss
+    crowd = settings.crowded * sum(fit.offset.size for fit in misfit.terms) if may_wait else np.inf
     while not is_over and momentum.steps < settings.max_steps:
-        if weight < settings.concave_from * first:
+        if weight < settings.concave_from * first and np.count_nonzero(momentum.u.x) <= crowd:
             true, cheap = replace(true, p2=whole), replace(cheap, p2=whole)
         # A step on the true products renews the anchors before single precision runs out.
         renew = weight < settings.renewal * anchored
@@ -68,9 +70,24 @@ def continuation(context: Context, origin: Point) -> Start | None:
         if renew and products_dominate:
             cheap, anchored = true.rough((step.u, step.at.point)), weight
             momentum.restart(step.u)
+    if true.p2 is None and np.count_nonzero(momentum.u.x) > crowd:
+        _ease_in(context, replace(true, p2=whole), momentum, weight, store)
     context.journal.note("start", f"by continuation from zero, in {momentum.steps} steps")
     end = Point(momentum.u.x)  # without the cheap residuals, which do for the lead
     return Start(end, momentum.u, beta=momentum.beta * weight, weight=weight, store=store)
+
+
+def _ease_in(
+    context: Context, model: Model, momentum: Momentum, weight: float, store: Store
+) -> None:
+    """P2 by degrees. All at once, it can trap a crowded support in a valley that is far higher."""
+    settings, cheap = context.settings.continuation, model.rough()
+    shares = np.sqrt(np.linspace(0, 1, settings.easing_rounds * settings.round_steps))
+    for in_round in shares.reshape(-1, settings.round_steps):
+        active = _in_play(context, cheap, momentum, weight)
+        with narrowed(model, momentum, active, (momentum.u, momentum.u), store) as stage:
+            for share in in_round:
+                momentum.advance(_staged(stage, momentum.u, share * weight), weight, rough=True)
 
 
 def _staged(model: Model, point: Point, weight: float = 1.0) -> Model:
