@@ -252,6 +252,18 @@ class WorkingSets:
 
 
 @group
+class Krylov:
+    """Newton jumps by conjugate gradients, on the columns in play."""
+
+    on: bool = True
+    begin: float = 0.02  # residual: before it, too many entries have yet to find their kinks
+    roughness: float = 1.5  # times the residual's root: the share of the force that a jump leaves
+    aim: float = 0.5  # or this share of the round's target
+    most_steps: int = 30
+    next_at: tuple[float, float] = (0.5, 0.1)  # of the residual: after a jump that paid, or did not
+
+
+@group
 class NewtonJumps:
     on: bool = True
     fewest_steps: int = 12  # between jumps, to let the support settle
@@ -277,6 +289,7 @@ class SupportNewton:
     many: int = 1000  # columns that one step would use, beyond which momentum may be the faster
     sample: int = 200  # of the first of them
     apart: float = 0.2  # it is if their correlation matrix has no eigenvalue below this
+    most_apart: int = 600  # columns in play, beyond which the same test is put to them
     fewest_entering: int = 120  # columns in a round
     growth: float = 1.0  # or this many for each that is in use
     spare: int = 50  # of those may be columns that do not want to enter yet
@@ -465,6 +478,7 @@ class Settings:
     printed: Printed = Printed()
     acceleration: Acceleration = Acceleration()
     working_sets: WorkingSets = WorkingSets()
+    krylov: Krylov = Krylov()
     newton: NewtonJumps = NewtonJumps()
     support: SupportNewton = SupportNewton()
     multipliers: Multipliers = Multipliers()

@@ -105,6 +105,11 @@ def net_multipliers(model: Model, step: Step) -> Array:
     return np.abs(multipliers - np.where(opposite < 0, 0.0, multipliers[opposite]))
 
 
+def lagrangian(model: Model, step: Step, point: Point) -> float:
+    """At the step's multipliers of the g_i."""
+    return float(model.objective(point) + step.smooth_multipliers @ model.constraint_values(point))
+
+
 def promised_change(model: Model, step: Step) -> float:
     """Of the objective from the centre to u, by P1 and the tangents of a curved model."""
     assert model.tangents is not None

@@ -1,13 +1,14 @@
 """Smooth losses of a residual, each a weighted sum over its entries."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 from scipy.special import expit
 
-from dccvx.arrays import Array, squared
+from dccvx.arrays import TINY, Array, squared
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,11 @@ class Loss(ABC):
         """Second derivatives, or bounds on them. By differences, so that a loss need not say."""
         return np.maximum(self.gradient(r + 1e-4) - self.gradient(r - 1e-4), 0.0) / 2e-4
 
+    def bending(self, r: Array) -> Callable[[Array], Array]:
+        """The product with the Hessian at r."""
+        bends = self.curvatures(r)
+        return lambda v: bends * v
+
     def widened(self, r: Array) -> "Loss":
         """A loss with the same curvature at zero that is nearly convex for residuals like r."""
         return self
@@ -64,6 +70,15 @@ class RadialLoss(Loss):
 
     def curvatures(self, r: Array) -> Array:
         return 2.0 * self.majorant_weights(r)
+
+    def bending(self, r: Array) -> Callable[[Array], Array]:
+        """The loss's own. The majorant's is right only at right angles to a complex residual."""
+        across = self.curvatures(r)
+        along = (self.curvatures((1 + 1e-6) * r) - across) / 1e-6 + across
+        if r.dtype.kind != "c":
+            return lambda v: along * v
+        way = r / (np.abs(r) + TINY)
+        return lambda v: across * v + (along - across) * (way.conj() * v).real * way
 
     def majorant_weights(self, r: Array) -> Array:
         """The omega of (4.2)."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
@@ -70,9 +71,13 @@ class Selection(Operator):
         between = Selection(read[outputs, 0], self.is_complex, inputs.at.size, scale)
         return Subset(outputs, len(read)), between
 
-    @property
-    def is_identity(self) -> bool:
-        return self.is_real and self.scale is None and self._span == slice(0, self.size)
+    @cached_property
+    def outputs(self) -> Array | None:
+        """For each input, the output that reads it, or -1. None if complex, or if two read one."""
+        outputs = np.full(self.size, -1)
+        outputs[self.index] = np.arange(self.index.size)
+        repeats = np.count_nonzero(outputs >= 0) < self.index.size
+        return None if repeats or not self.is_real else outputs
 
 
 @dataclass(frozen=True)
@@ -96,12 +101,9 @@ class Product(Operator):
 
     def _picked(self, read: Callable[[Array], Matrix | None], index: Array) -> Matrix | None:
         selection = self.selection
-        output = np.full(selection.size, -1)
-        output[selection.index] = np.arange(selection.index.size)
-        repeats = np.count_nonzero(output >= 0) < selection.index.size
-        if repeats or not selection.is_real:
+        if selection.outputs is None:
             return None
-        at = output[index]
+        at = selection.outputs[index]
         block = read(np.maximum(at, 0))
         factors = (at >= 0) * (1.0 if selection.scale is None else selection.scale[at])
         if block is None or (factors == 1).all():
@@ -130,7 +132,7 @@ class Product(Operator):
             return Embedded(self.rough(), inputs)
         # Two products may share their data, but not their columns in play.
         data = self.data.on(found[0], store.setdefault(self.selection, {}))
-        return data if found[1].is_identity else Product(data, found[1])
+        return Product(data, found[1])
 
 
 @dataclass(frozen=True)
@@ -244,4 +246,7 @@ def _with_rows_times(block: Matrix, factors: Array) -> Matrix:
 
 
 def _with_entries_times(block: sp.csc_array, factors: Array) -> sp.csc_array:
-    return sp.csc_array((block.data * factors, block.indices, block.indptr), block.shape)
+    """`factors` may be overwritten."""
+    entries = factors.astype(float, copy=False)
+    entries *= block.data
+    return sp.csc_array((entries, block.indices, block.indptr), block.shape)

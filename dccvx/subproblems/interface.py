@@ -112,9 +112,12 @@ class Solver(Protocol):
 
 
 @runtime_checkable
-class Restrictable(Protocol):
-    def on(self, subset: Subset) -> Solver:
+class Restrictable(Solver, Protocol):
+    def on(self, subset: Subset) -> "Restrictable":
         """The solver for steps on these coordinates, with the others at zero."""
+
+    def response(self, subproblem: Subproblem, solution: Solution) -> Callable[[Array], Array]:
+        """The linear map from a further force to the solution's move, with the same rows active."""
 
 
 class SubproblemFailed(Exception):

@@ -35,6 +35,7 @@ STAGES = {
     "working sets": ("working set", "", "working_sets.on", lambda: lasso(250, 1000, 0.0, True)),
     "support": ("support", "", "support.on", lambda: lasso(40, 100)),
     "jumps": ("newton jump", "", "newton.on", lambda: lasso(40, 100, 2.0, True)),
+    "iterative jumps": ("iterative jump", "", "krylov.on", lambda: lasso(250, 1000, 0.0, True)),
     "tightening": ("tightening", "", "tightening.on", lambda: recovery().problem),
     "kinks": (
         *("escape", "kink", "escapes.kinks.on"),

@@ -11,7 +11,7 @@ from dccvx.algorithms.accelerate.bounded_qp import bounded_minimum
 from dccvx.algorithms.accelerate.face_hessian import FaceHessian
 from dccvx.algorithms.context import Context
 from dccvx.algorithms.convergence import estimate
-from dccvx.algorithms.step import Step
+from dccvx.algorithms.step import Step, lagrangian
 from dccvx.arrays import Array
 from dccvx.model.model import Model
 from dccvx.model.point import Point
@@ -92,14 +92,10 @@ class NewtonJumps:
         )
         if d is None:
             return None
-        before = _lagrangian(model, step, u)
+        before = lagrangian(model, step, u)
         for share in self.settings.shares:
             x = u.x.copy()
             x[free] = np.clip(x[free] + share * d, lower, upper)
-            if _lagrangian(model, step, landing := Point(x)) <= before + 1e-14 * abs(before):
+            if lagrangian(model, step, landing := Point(x)) <= before + 1e-14 * abs(before):
                 return landing
         return None
-
-
-def _lagrangian(model: Model, step: Step, point: Point) -> float:
-    return float(model.objective(point) + step.smooth_multipliers @ model.constraint_values(point))

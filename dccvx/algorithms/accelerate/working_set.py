@@ -3,9 +3,12 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import islice
+from typing import cast
 
 import numpy as np
 
+from dccvx.algorithms.accelerate.krylov import KrylovJumps
 from dccvx.algorithms.accelerate.momentum import Momentum
 from dccvx.algorithms.context import Context
 from dccvx.algorithms.convergence import estimate
@@ -29,10 +32,9 @@ def narrowed(
 ) -> Iterator[Model]:
     """The model on the active coordinates. Momentum lives there too, until the block ends."""
     subset, solver = Subset(np.flatnonzero(active), active.size), momentum.solver
-    assert isinstance(solver, Restrictable)
     restriction = Restriction(subset, store, *anchors)
     small = restriction.model(model)
-    momentum.move(restriction.inward, solver.on(subset))
+    momentum.move(restriction.inward, cast(Restrictable, solver).on(subset))
     try:
         yield small
     finally:
@@ -47,6 +49,7 @@ class WorkingSet:
         self._full_step: Step | None = None
         self._length, self._residual, self._target = self.settings.round_steps[0], np.inf, 0.0
         self._active = np.zeros(context.model.size, bool)
+        self._krylov = KrylovJumps(context)
 
     def cheap_steps(self, momentum: Momentum) -> Iterator[float]:
         """Take the round, and yield each step's residual. Its points are only nearly known."""
@@ -55,19 +58,28 @@ class WorkingSet:
             return
         anchors = momentum.u, full.at.point
         with narrowed(self.context.model, momentum, self._active, anchors, self._store) as small:
-            stage, due = small, 0
-            tangent: Tangent | None = None
-            for count in range(self._length):
-                if small.p2 is not None and count == due:
-                    known, tangent = tangent, Tangent(small.p2, momentum.ahead().x)
-                    is_flat = known and tangent.bend(known) * momentum.beta <= self.settings.flat
-                    stage = replace(small, p2=tangent)
-                    due += self.settings.tangent_steps if is_flat else 1
-                step = momentum.advance(stage, rough=True)
-                self._residual = self._residual if count % 2 else estimate(small, step)
+            for step in islice(self._steps(small, momentum), self._length):
+                self._residual = estimate(small, step)
                 yield self._residual
                 if self._residual <= self._target:
                     break
+
+    def _steps(self, small: Model, momentum: Momentum) -> Iterator[Step]:
+        """Momentum's, with one tangent of P2 for several, and those after any jumps."""
+        stage, serves = small, 0
+        tangent: Tangent | None = None
+        while True:
+            if small.p2 is not None and not serves:
+                known, tangent = tangent, Tangent(small.p2, momentum.ahead().x)
+                is_flat = known and tangent.bend(known) * momentum.beta <= self.settings.flat
+                stage = replace(small, p2=tangent)
+                serves = self.settings.tangent_steps if is_flat else 1
+            step: Step | None = momentum.advance(stage, rough=True)
+            serves -= 1
+            while step is not None:
+                yield step
+                step = self._krylov.step_after(small, momentum, step, self._residual, self._target)
+                serves = 0 if step else serves
 
     def begin_round(self, step: Step, momentum: Momentum, goal: float, short: bool) -> None:
         """Plan a round from a full step, unless the residual has met `goal` already."""
@@ -84,6 +96,7 @@ class WorkingSet:
         self._length = min(2 * self._length, longest) if held else shortest
         if short:  # a Newton jump is due soon
             self._length = self.context.settings.newton.fewest_steps
+        self._krylov.begin_round()
         self._active = needed | (solver.solve(weaker).x != 0)
         self._full_step, self._residual = step if self._active.any() else None, residual
         self._target = max(settings.round_gains[int(held)] * residual, settings.aim * goal)

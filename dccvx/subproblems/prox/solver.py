@@ -113,6 +113,30 @@ class ProxSolver:
         proof = _Forces(self.parts, x, multipliers[s.values.size :], s.beta, pull, weights)
         return Solution(x, multipliers[: s.values.size], set_duals, proof)
 
+    def response(self, subproblem: Subproblem, solution: Solution) -> Callable[[Array], Array]:
+        """By differences of the proximal map, so that any penalty and set will do."""
+        s, prox, forces = subproblem, self.parts.penalty.prox, solution.proof
+        assert isinstance(forces, _Forces)
+        multipliers = np.concatenate([solution.multipliers, forces.multipliers])
+        rows = np.vstack([s.jacobian, self.parts.rows.matrix])[multipliers != 0]
+        target = s.center - s.beta * (s.slope + multipliers[multipliers != 0] @ rows)
+        step, nudge = s.step, 1e-9 * (math.sqrt(target @ target) or 1.0)
+        x = prox(target, step)
+
+        def without_rows(force: Array) -> Array:
+            self.clock.check()
+            h = nudge / (math.sqrt(force @ force) or 1.0)
+            return (prox(target + h * force, step) - x) * (s.beta / h)
+
+        if not len(rows):
+            return without_rows
+        moves = np.array([without_rows(row) for row in rows])
+        gram = moves @ rows.T
+        gram += np.diag(1e-7 * gram.diagonal() + TINY)  # the error of the differences
+        reactions = np.linalg.inv(gram) @ moves
+        # The rows take their share first, or it would swamp the differences.
+        return lambda force: without_rows(force - (reactions @ force) @ rows)
+
     def _one_row(self, s: Subproblem, target: Array, guess: float) -> tuple[Array, Array]:
         """The root of (A.4), or for (A.5) that root cut off at the price."""
         a, value, step = s.jacobian[0], float(s.values[0]), s.step

@@ -32,6 +32,8 @@ BOUNDED = {
     "a block at zero": (cp.norm1(x) + 9 * cp.norm1(y), cp.norm(A @ x + A @ y - b) <= ROOM),
     "reversed": (cp.norm1(x), cp.norm(A @ x[::-1] - b) <= ROOM),
     "complex": (cp.norm1(z), cp.norm((A + 1j * A[::-1]) @ z - b) <= ROOM),
+    "complex data": (cp.norm1(x), cp.norm((A + 0.3j * A[:, ::-1]) @ x - b) <= ROOM),
+    "complex readings": (cp.norm1(x), cp.norm(A @ x - (1 + 0.1j) * b) <= ROOM),
     "sparse data": (cp.norm1(x), cp.norm(SPARSE @ x - b) <= ROOM),
     "an equality": (cp.norm1(x), A @ x == b),
 }
@@ -52,9 +54,11 @@ PENALISED = {
 def check(model, event):
     problem = cp.Problem(cp.Minimize(model[0]), list(model[1:]))
     value = problem.solve(method="fpa_retract", subproblem="prox", warm_start=False)
-    assert problem.status == "optimal" and event in events_of(problem)
+    events = events_of(problem)
+    assert problem.status == "optimal" and event in events
     assert all(np.max(c.violation()) <= 1e-9 for c in problem.constraints)
     assert value == pytest.approx(problem.solve(solver=cp.CLARABEL), rel=2e-6)
+    return events
 
 
 @pytest.mark.parametrize("name", BOUNDED)
@@ -62,7 +66,8 @@ def test_working_sets(name, tune, monkeypatch):
     tune({"working_sets.from_entries": 1000, "continuation.fewest_entering": 10})
     tune({"planning.small_gram": 0, "planning.cheap_factor": 0})  # or splitting takes the equality
     monkeypatch.setattr(matrix, "LARGE", 1000)
-    check(BOUNDED[name], "working set")
+    events = check(BOUNDED[name], "working set")
+    assert ("iterative jump" in events) == (name != "a second smooth bound")
 
 
 @pytest.mark.parametrize("name", PENALISED)
