@@ -68,7 +68,7 @@ class MappedSet:
 
 
 @dataclass(frozen=True, eq=False)
-class KinkedP2:
+class KinkedP2(Subtracted):
     """A P2 with terms whose kinks a point meets only to within the splitting solver's error.
 
     There a fresh subgradient would be noise. So each is moved from the last by a proximal step, as
@@ -90,9 +90,6 @@ class KinkedP2:
 
     def tangent_gap(self, x: Array, base: Array) -> float:
         return self.value(x) - self.value(base) - float(self.subgradient(base) @ (x - base))
-
-    def weights(self, x: Array) -> None:
-        return None
 
     def slack(self, x: Array) -> float:
         """How far the terms lie above the tangents that are held."""

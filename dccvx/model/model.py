@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from dccvx.arrays import TINY, Array, Matrix, peak
+from dccvx.arrays import TINY, Array, Matrix, Subset, peak
 from dccvx.functions.sets import Box
 from dccvx.model.point import Point
 from dccvx.model.scale import TypicalScale
@@ -35,6 +35,10 @@ class Subtracted(Function, Protocol):
 
     def weights(self, x: Array) -> Array | None:
         """By coordinate, what the tangent at x makes of P1, if it does not leave P1 as it is."""
+        return None
+
+    def on(self, subset: Subset) -> "Subtracted | None":
+        """As a function of these coordinates, if that is cheaper than filling in the zeros."""
         return None
 
     def slack(self, x: Array) -> float:

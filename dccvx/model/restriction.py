@@ -26,7 +26,7 @@ class Restriction:
             whole,
             size=self.subset.at.size,
             p1=_Function(whole.p1, self.subset),
-            p2=whole.p2 and _Subtracted(whole.p2, self.subset),
+            p2=whole.p2 and restricted(whole.p2, self.subset),
             loss=whole.loss and self._smooth(whole.loss),
             constraints=[self._smooth(g) for g in whole.constraints],
             denominators=whole.denominators and (lambda z: self._denominators(whole, z)),
@@ -53,6 +53,10 @@ class Restriction:
         known = self.residuals_at.x[at], fit.residual(self.residuals_at) - fit.offset
         operator = fit.operator.on(self.subset, self.store.setdefault(fit.key, {}))
         return replace(fit, operator=Anchored(operator, known, (slopes, pull[at])))
+
+
+def restricted(p2: Subtracted, subset: Subset) -> Subtracted:
+    return p2.on(subset) or _Subtracted(p2, subset)
 
 
 @dataclass(frozen=True)

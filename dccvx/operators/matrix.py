@@ -25,9 +25,10 @@ def multiply_sparse(matrix: Matrix, v: Array) -> Array:
     """matrix @ v, from only the columns that v uses if those are few."""
     is_dense = isinstance(matrix, np.ndarray)
     if v.ndim == 1 and matrix.size >= LARGE and (is_dense or matrix.format == "csc"):
+        used = np.flatnonzero(v != 0)
+        count = len(matrix) * used.size if is_dense else np.diff(matrix.indptr)[used].sum()
         # Picking columns out of rows wastes most of each cache line.
-        most = v.size // (24 if is_dense and matrix.flags.c_contiguous else 5)
-        if (used := np.flatnonzero(v != 0)).size <= most:
+        if count <= matrix.size // (24 if is_dense and matrix.flags.c_contiguous else 5):
             return multiply(gathered(matrix, used) if is_dense else matrix[:, used], v[used])
     return multiply(matrix, v)
 

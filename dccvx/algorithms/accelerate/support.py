@@ -6,8 +6,9 @@ from dccvx.algorithms.accelerate.dc_steps import dc_steps
 from dccvx.algorithms.accelerate.l1_qp import L1Programme
 from dccvx.algorithms.accelerate.support_columns import SupportColumns
 from dccvx.arrays import Array, Subset, peak
-from dccvx.model.model import Model
+from dccvx.model.model import Model, Subtracted
 from dccvx.model.point import Point
+from dccvx.model.restriction import restricted
 from dccvx.model.smooth import Composite
 from dccvx.settings import SupportNewton
 
@@ -22,6 +23,7 @@ class Support:
         self._blocks = [SupportColumns(fit) for fit in model.loss.terms]
         self.is_quadratic = all(fit.loss.is_quadratic for fit in model.loss.terms)
         self._grams: list[Array] = []  # that make up the programme's Hessian
+        self._p2: Subtracted | None = None  # on the columns in play, once it is needed
 
     def choose(self, index: Array) -> None:
         # The whole matrix needs no copy, and a tall one's Gram matrix is small and formed once.
@@ -36,8 +38,21 @@ class Support:
             kept[:] = True
         new = np.flatnonzero(is_new)
         self.index = np.concatenate([self.index[kept], new])
+        if new.size or not kept.all():
+            self._p2 = None
         for block in self._blocks:
             block.change(kept, new)
+
+    def are_apart(self, least: float) -> bool:
+        """Whether the latest Hessian, as a correlation matrix, has no lower eigenvalue."""
+        if not self._grams:
+            return False
+        hessian = self._programme.hessian
+        try:
+            np.linalg.cholesky(hessian - np.diag(least * hessian.diagonal()))
+        except np.linalg.LinAlgError:
+            return False
+        return True
 
     def minimum(self, point: Point, accuracy: float, with_p2: bool) -> Point:
         """Proximal Newton steps from the point. None touches a column outside the support."""
@@ -51,7 +66,7 @@ class Support:
             if with_p2 and is_quadratic and self.model.p2 is not None:
                 most = self.settings.tangents[accuracy < 1e-3]
                 new = dc_steps(programme, linear, self._tangent, new, accuracy, most)
-            changes = [block.columns @ (new - z) for block in blocks]
+            changes = [block.forward(new - z) for block in blocks]
             share = 1.0 if is_quadratic else self._share(residuals, changes, slope - xi, z, new)
             residuals = [r + share * change for r, change in zip(residuals, changes, strict=True)]
             x[index] = new if share == 1 else z + share * (new - z)
@@ -67,7 +82,7 @@ class Support:
         for share in np.linspace(0, 1, self.settings.stages + 2)[1:-1]:
             z = programme.minimum(linear - share * self._tangent(z)[0], z, self.settings.slack)
         move, x[self.index] = z - point.x[self.index], z
-        return Point(x, {b.fit.key: b.fit.residual(point) + b.columns @ move for b in self._blocks})
+        return Point(x, {b.fit.key: b.fit.residual(point) + b.forward(move) for b in self._blocks})
 
     def _quadratic(
         self, z: Array, residuals: list[Array], point: Point | None
@@ -84,17 +99,18 @@ class Support:
         if point and all(point.pulled_by.get(fit.key) is fit for fit in self.loss.terms):
             slope = sum(fit.pull(point)[self.index] for fit in self.loss.terms)
         else:
-            slope = sum(block.columns.T @ block.fit.loss.gradient(r) for block, r in pairs)
+            slope = sum(block.adjoint(block.fit.loss.gradient(r)) for block, r in pairs)
         slope += self._programme.faces.curvature * z
         linear = 0.0 if self.loss.linear is None else self.loss.linear[self.index]
         return self._programme, slope + linear
 
     def _tangent(self, z: Array) -> tuple[Array, float]:
         """P2's slope, and the value of its tangent at zero."""
-        if (p2 := self.model.p2) is None:
+        if self.model.p2 is None:
             return np.zeros(z.size), 0.0
-        xi = p2.subgradient(x := Subset(self.index, self.model.size).embedded(z))[self.index]
-        return xi, p2.value(x) - float(xi @ z)
+        self._p2 = p2 = self._p2 or restricted(self.model.p2, Subset(self.index, self.model.size))
+        xi = p2.subgradient(z)
+        return xi, p2.value(z) - float(xi @ z)
 
     def _share(
         self, residuals: list[Array], changes: list[Array], slope: Array, z: Array, new: Array

@@ -5,63 +5,88 @@ import scipy.sparse as sp
 
 from dccvx.arrays import Array, Matrix
 from dccvx.model.smooth import Fit
+from dccvx.operators.matrix import gathered
 
 
 class SupportColumns:
+    """Kept in the blocks in which they came: fresh memory costs more than a product does."""
+
     def __init__(self, fit: Fit) -> None:
         self.fit = fit
-        self.columns: Matrix = np.zeros((fit.offset.size, 0))
-        self._memory: Array | None = None  # of dense columns, with room for more
+        self._blocks: list[tuple[slice, Matrix]] = []
         self._gram, self._bends = np.zeros((0, 0)), np.zeros(0)
+
+    @property
+    def count(self) -> int:
+        return self._blocks[-1][0].stop if self._blocks else 0
 
     def change(self, kept: Array, new: Array) -> None:
         """`kept` marks the columns that stay, and `new` holds the numbers of those to follow."""
         if not kept.all():
             known = np.flatnonzero(kept[: len(self._gram)])
-            self._gram, self._memory = self._gram[known].take(known, 1), None
-            is_dense = isinstance(self.columns, np.ndarray)
-            self.columns = self.columns.compress(kept, 1) if is_dense else self.columns[:, kept]
+            self._gram = self._gram[known].take(known, 1)
+            parts = [_picked(block, np.flatnonzero(kept[span])) for span, block in self._blocks]
+            self._blocks = []
+            self._append(_joined(parts))
         if new.size:
             self._append(self.fit.operator.block(new))
+
+    def forward(self, z: Array) -> Array:
+        images = (block @ z[span] for span, block in self._blocks if z[span].any())
+        return sum(images, np.zeros(self.fit.offset.size))
+
+    def adjoint(self, w: Array) -> Array:
+        return np.concatenate([block.T @ w for _, block in self._blocks])
 
     def gram(self, r: Array, drift: float) -> Array:
         """The same array as before, if nothing has changed."""
         bends = self.fit.loss.curvatures(r)
         is_close = self._bends.size and np.abs(bends - self._bends).sum() <= drift * bends.sum()
         known, self._bends = (len(self._gram), self._bends) if is_close else (0, bends)
-        if known < (count := self.columns.shape[1]):
-            gram, cross = np.empty((count, count)), self._cross(known)
-            gram[:known, :known], gram[:, known:] = self._gram[:known, :known], cross
-            gram[known:, :known], self._gram = cross[:known].T, gram
+        if known < self.count:
+            gram = np.empty((self.count, self.count))
+            gram[:known, :known] = self._gram[:known, :known]
+            for k, (span, _) in enumerate(self._blocks):
+                if span.stop > known:
+                    self._fill(gram, k)
+            self._gram = gram
         return self._gram
 
     def _append(self, block: Matrix) -> None:
-        rows, count = self.columns.shape
-        if sp.issparse(block):
-            block = sp.csc_array(block)
-            self.columns = sp.hstack([self.columns, block], format="csc") if count else block
-        elif not count:
-            self.columns = block
-        else:
-            end = count + block.shape[1]
-            if self._memory is None or end > self._memory.shape[1]:
-                self._memory = np.empty((rows, end + end // 2))
-                self._memory[:, :count] = self.columns
-            self._memory[:, count:end] = block
-            self.columns = self._memory[:, :end]
+        if block.shape[1]:
+            self._blocks.append((slice(self.count, self.count + block.shape[1]), block))
 
-    def _cross(self, known: int) -> Array:
-        """The Gram matrix's columns from this one on."""
-        columns, bends = self.columns, self._bends
-        if sp.issparse(columns) and columns.nnz > 0.1 * np.prod(columns.shape):
-            columns = columns.toarray()  # BLAS is then the faster
-        new = columns[:, known:] if known else columns
-        if sp.issparse(columns):
-            weighted = new.tocsr()
+    def _fill(self, gram: Array, k: int) -> None:
+        """Block k against itself and those before it."""
+        span, new = self._blocks[k]
+        if sp.issparse(new) and new.nnz > 0.1 * np.prod(new.shape):
+            new = new.toarray()  # BLAS is then the faster
+        if not np.ptp(bends := self._bends):
+            factor, weighted = bends[0], new.tocsr() if sp.issparse(new) else new
+            own = new.T @ weighted
+        elif sp.issparse(new):
+            factor, weighted = 1.0, new.tocsr(copy=True)
             weighted.data *= np.repeat(bends, np.diff(weighted.indptr))
-            return (columns.T @ weighted).toarray()
-        if not np.ptp(bends):
-            return bends[0] * (columns.T @ new)
-        if known:
-            return columns.T @ (new * bends[:, None])
-        return (weighted := new * np.sqrt(bends)[:, None]).T @ weighted
+            own = new.T @ weighted
+        else:
+            factor, weighted = 1.0, new * (roots := np.sqrt(bends)[:, None])
+            own = weighted.T @ weighted  # half the work, by symmetry
+            weighted *= roots
+        gram[span, span] = factor * _dense(own)
+        for rows, block in self._blocks[:k]:
+            gram[rows, span] = factor * _dense(block.T @ weighted)
+            gram[span, rows] = gram[rows, span].T
+
+
+def _dense(matrix: Matrix) -> Array:
+    return matrix.toarray() if sp.issparse(matrix) else matrix
+
+
+def _picked(block: Matrix, index: Array) -> Matrix:
+    return block[:, index] if sp.issparse(block) else gathered(block, index)
+
+
+def _joined(blocks: list[Matrix]) -> Matrix:
+    if any(map(sp.issparse, blocks)):
+        return sp.hstack([sp.csc_array(block) for block in blocks], format="csc")
+    return np.hstack(blocks)

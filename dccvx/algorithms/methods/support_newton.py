@@ -90,7 +90,9 @@ def support_newton(context: Context, start: Start) -> Iterator[Iterate]:
         p2_enters = not with_p2 and wanted.size <= settings.convex_until * used.size
         count = max(settings.fewest_entering, int(settings.growth * used.size))
         wanted = wanted[largest(np.abs(step.u.x[wanted]), count)]
-        if used.size + wanted.size > settings.most_entries:
+        if (size := used.size + wanted.size) > settings.most_entries:
+            break
+        if size > settings.most_apart and not is_settled and support.are_apart(settings.apart):
             break
         if (spare := min(count - wanted.size, settings.spare)) > 0:
             wanted = np.append(wanted, _almost_wanted(context, stage, step, spare))

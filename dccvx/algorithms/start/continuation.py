@@ -37,7 +37,7 @@ def continuation(context: Context, origin: Point) -> Start | None:
     products_dominate = context.solver.traits.cheap
     true = replace(model, loss=misfit, constraints=(), equality=None, p2=None)
     cheap = true.rough() if products_dominate else true
-    slope = linearise(_staged(cheap, origin), origin).slope[: model.size]
+    slope = _slope(cheap, origin, 1.0)[: model.size]
     reach = model.scale.length / (peak(slope) or 1.0)
     if not 0 < (penalty := model.p1.value(-reach * slope)) < np.inf:
         return None
@@ -59,7 +59,8 @@ def continuation(context: Context, origin: Point) -> Start | None:
         steps = settings.round_steps if by_rounds and not renew else 1
         scope: AbstractContextManager[Model] = nullcontext(true if renew else cheap)
         if steps > 1:
-            active = _in_play(context, cheap, momentum, weight)
+            slope = slope if momentum.u is origin else _slope(cheap, momentum.u, weight)
+            active = _in_play(context, slope, momentum, weight)
             scope = narrowed(true, momentum, active, (momentum.u, momentum.u), store)
         with scope as stage:
             for _ in range(steps):
@@ -84,25 +85,31 @@ def _ease_in(
     settings, cheap = context.settings.continuation, model.rough()
     shares = np.sqrt(np.linspace(0, 1, settings.easing_rounds * settings.round_steps))
     for in_round in shares.reshape(-1, settings.round_steps):
-        active = _in_play(context, cheap, momentum, weight)
+        active = _in_play(context, _slope(cheap, momentum.u, weight), momentum, weight)
         with narrowed(model, momentum, active, (momentum.u, momentum.u), store) as stage:
             for share in in_round:
                 momentum.advance(_staged(stage, momentum.u, share * weight), weight, rough=True)
 
 
-def _staged(model: Model, point: Point, weight: float = 1.0) -> Model:
+def _staged(model: Model, point: Point, weight: float) -> Model:
     """With the misfit widened for the point, and P2 weighted as P1 will be."""
     assert isinstance(model.loss, Composite)
-    terms = [replace(f, loss=f.loss.widened(f.residual(point))) for f in model.loss.terms]
-    p2 = model.p2 and _Weighted(model.p2, weight)
-    return replace(model, loss=replace(model.loss, terms=terms), p2=p2)
+    fits = model.loss.terms
+    losses = [fit.loss.widened(fit.residual(point)) for fit in fits]
+    if any(loss is not fit.loss for fit, loss in zip(fits, losses, strict=True)):
+        terms = [replace(fit, loss=loss) for fit, loss in zip(fits, losses, strict=True)]
+        model = replace(model, loss=replace(model.loss, terms=terms))
+    return model if model.p2 is None else replace(model, p2=_Weighted(model.p2, weight))
 
 
-def _in_play(context: Context, model: Model, momentum: Momentum, weight: float) -> Array:
+def _slope(model: Model, point: Point, weight: float) -> Array:
+    return linearise(_staged(model, point, weight), point).slope
+
+
+def _in_play(context: Context, slope: Array, momentum: Momentum, weight: float) -> Array:
     """Marks the coordinates that a step at a somewhat lower weight would use."""
     u, settings = momentum.u, context.settings.continuation
     lower = settings.margin * weight
-    slope = linearise(_staged(model, u, weight), u).slope
     trial = context.solver.solve(Subproblem.without_rows(u.x, momentum.beta, slope, lower)).x
     active = (u.x != 0) | (momentum.previous.x != 0)
     # The slope is stale by the end of the round, so it would call in far too many.

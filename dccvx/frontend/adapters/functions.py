@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import cvxpy as cp
@@ -9,15 +10,18 @@ import numpy as np
 import scipy.sparse as sp
 from cvxpy.atoms.affine.unary_operators import NegExpression
 
-from dccvx.arrays import Array, Matrix
+from dccvx.arrays import Array, Matrix, Subset
 from dccvx.frontend.calculus.function import EpigraphLayout, ExpressionFunction
-from dccvx.frontend.calculus.layout import Layout
+from dccvx.frontend.calculus.layout import Layout, Slot
+from dccvx.frontend.calculus.shortened import shortened, summed_slot
 from dccvx.frontend.expressions.epigraph import Epigraph
 from dccvx.frontend.expressions.trees import holds, total
 from dccvx.frontend.reductions.split import Split
 from dccvx.functions.sets import Box
 from dccvx.model.model import Subtracted
 from dccvx.model.written import Rows
+
+FEWEST_SPARED = 4000  # entries, for a shorter expression to repay its making
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,15 @@ class Scalar(Subtracted):
 
     def subgradient(self, x: Array) -> Array:
         return self.sign * self.traced.pull(x)
+
+    def on(self, subset: Subset) -> "Scalar | None":
+        if subset.size - subset.at.size < FEWEST_SPARED or not subset.at.size or not self._slot:
+            return None
+        return Scalar(shortened(self.traced, self._slot, subset.at), self.sign)
+
+    @cached_property
+    def _slot(self) -> Slot | None:
+        return summed_slot(self.traced)
 
 
 @dataclass(frozen=True)

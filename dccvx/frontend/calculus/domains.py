@@ -13,7 +13,7 @@ def edge_is_out_of_reach(node: Node) -> bool:
     """Whether the atom is finite, with a finite slope, for every value of the variables."""
     if isinstance(node, cp.perspective):
         return False  # s may reach zero
-    if not isinstance(node, Atom) or type(node)._domain is Atom._domain:
+    if not node.args or not isinstance(node, Atom) or type(node)._domain is Atom._domain:
         return True
     if isinstance(node, cp.log | Power | cp.entr):
         if isinstance(node, Power) and node.p.value > 1:

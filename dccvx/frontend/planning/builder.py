@@ -16,7 +16,7 @@ from dccvx.frontend.planning.conic import ConicModel, Linearised, conic_model
 from dccvx.frontend.planning.prox import ProxModel, prox_model
 from dccvx.frontend.planning.roles import duals_of
 from dccvx.frontend.planning.routes import Route
-from dccvx.frontend.planning.scaling.typical_scale import typical_length, typical_slope
+from dccvx.frontend.planning.scaling.typical_scale import typical_length, typical_scale
 from dccvx.frontend.planning.splitting import SplittingModel, splitting_model
 from dccvx.frontend.reading.curved import as_curved
 from dccvx.frontend.reading.reading import Reading
@@ -79,10 +79,7 @@ class Builder:
 
     def plan(self, problem: SplitProblem, built: Built, scale: TypicalScale | None = None) -> Plan:
         model = built.model
-        if scale is None:
-            fits = [*model.fits(), *([model.equality] if model.equality else [])]
-            length = typical_length(problem, fits)
-            scale = TypicalScale(length, typical_slope(model, problem.layout, length))
+        scale = scale or typical_scale(problem, model)
         poles = poles_of(problem.roots, problem.layout) if model.is_curved else None
         model = replace(model, scale=scale, denominators=poles)
         solver: Callable[[Clock], Solver]

@@ -1,6 +1,6 @@
 """Estimates a model's scale from its data, so that nothing downstream depends on units."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from cvxpy.atoms.affine.add_expr import AddExpression
@@ -14,16 +14,26 @@ from dccvx.frontend.reading.variables import current_values
 from dccvx.functions.losses import RadialLoss
 from dccvx.model.model import Model
 from dccvx.model.point import Point
+from dccvx.model.scale import TypicalScale
 from dccvx.model.smooth import Fit
 
 FAR = 1024.0
 _MOST_TERMS = 20  # read from one sum
 
+Images = Sequence[tuple[Fit, Array]]  # each fit's product with the layout's noise
 
-def typical_length(problem: SplitProblem, fits: Sequence[Fit]) -> float:
+
+def typical_scale(problem: SplitProblem, model: Model) -> TypicalScale:
+    layout, fits = problem.layout, [*model.fits(), *([model.equality] if model.equality else [])]
+    images = [(fit, fit.operator.forward(layout.noise)) for fit in fits]
+    length = typical_length(problem, images)
+    return TypicalScale(length, _typical_slope(model, layout, length, images))
+
+
+def typical_length(problem: SplitProblem, images: Images) -> float:
     """The size of x at which terms in x match the constants beside them: the lower median."""
     layout = problem.layout
-    hints = [hint for fit in fits if (hint := _hint_of_fit(fit, layout))]
+    hints = [hint for fit, image in images if (hint := _hint_of_fit(fit, image))]
     if not hints:
         hints, weaker = _hints_of_trees(layout, problem.roots)
         weaker += _hints_of_trees(layout, problem.objective.statement.args)[1]
@@ -44,8 +54,8 @@ def lower_median(hints: Sequence[float]) -> float:
     return sorted(hints)[(len(hints) - 1) // 2]
 
 
-def _hint_of_fit(fit: Fit, layout: Layout) -> float | None:
-    gain = np.linalg.norm(fit.operator.forward(layout.noise))
+def _hint_of_fit(fit: Fit, image: Array) -> float | None:
+    gain = np.linalg.norm(image)
     # Without an offset, only a loss with a scale of its own says anything.
     size = np.linalg.norm(fit.offset) or (
         0.0 if isinstance(fit.loss, RadialLoss) else np.sqrt(fit.offset.size)
@@ -99,19 +109,10 @@ def probe_direction(layout: Layout) -> Array:
     return x
 
 
-def typical_slope(model: Model, layout: Layout, length: float) -> float:
+def _typical_slope(model: Model, layout: Layout, length: float, images: Images) -> float:
     """How fast the objective's parts change along a ray through x."""
-    direction = probe_direction(layout)
-    signed = np.where(
-        np.isinf(model.C.box.lower) & np.isinf(model.C.box.upper), layout.noise, direction
-    )
-    for x in (
-        length * signed,
-        length * direction,
-        0.1 * length * direction,
-        model.C.box.prox(length * direction),
-    ):
-        there, origin = Point(x), Point(np.zeros(x.size))
+    for there in _probes(model, layout, length, images):
+        x, origin = there.x, Point(np.zeros(layout.size))
         before = np.array(model.objective_terms(there))
         for fit in model.fits():
             fit.residual(origin)
@@ -123,3 +124,14 @@ def typical_slope(model: Model, layout: Layout, length: float) -> float:
         if 0 < slope < np.inf:
             return slope
     return 1.0 / length
+
+
+def _probes(model: Model, layout: Layout, length: float, images: Images) -> Iterator[Point]:
+    box = model.C.box
+    if (is_free := np.isinf(box.lower) & np.isinf(box.upper)).all():
+        residuals = {fit.key: length * image + fit.offset for fit, image in images}
+        yield Point(length * layout.noise, residuals)
+    direction = length * probe_direction(layout)
+    if not is_free.all():
+        yield Point(np.where(is_free, length * layout.noise, direction))
+    yield from map(Point, (direction, 0.1 * direction, box.prox(direction)))
