@@ -13,7 +13,7 @@ NOISE = 1e-14  # beside numbers of size one, a smaller one is the rounding error
 
 
 class Subset(NamedTuple):
-    """Some coordinates, in rising order, of a vector whose others are zero."""
+    """Some coordinates of a vector whose others are zero. Operators need rising order."""
 
     at: Array
     size: int

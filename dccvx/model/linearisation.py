@@ -82,7 +82,7 @@ def _without_slack_rows(model: Model, at: Linearisation) -> Linearisation:
 
 
 def _row(jacobian: Matrix) -> Array:
-    return (jacobian.toarray() if sp.issparse(jacobian) else jacobian)[0]
+    return (jacobian if isinstance(jacobian, np.ndarray) else jacobian.toarray())[0]
 
 
 def _stacked(blocks: Sequence[Matrix], width: int) -> Matrix:

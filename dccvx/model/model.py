@@ -38,7 +38,7 @@ class Subtracted(Function, Protocol):
         return None
 
     def on(self, subset: Subset) -> "Subtracted | None":
-        """As a function of these coordinates, if that is cheaper than filling in the zeros."""
+        """As a function of these coordinates, if it need not fill in the zeros for that."""
         return None
 
     def slack(self, x: Array) -> float:
@@ -226,4 +226,6 @@ class Model:
 
 
 def concatenated(pieces: Sequence[Array]) -> Array:
-    return pieces[0] if len(pieces) == 1 else np.concatenate([np.empty(0), *pieces])
+    if len(pieces) > 1:
+        return np.concatenate(pieces)
+    return pieces[0] if pieces else np.empty(0)

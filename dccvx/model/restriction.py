@@ -10,6 +10,8 @@ from dccvx.model.smooth import Composite, Fit, Smooth
 from dccvx.operators.base import Store
 from dccvx.operators.compose import Anchored
 
+FEWEST_SPARED = 60_000  # entries in all, for a shorter P2 to repay its making
+
 
 @dataclass(frozen=True)
 class Restriction:
@@ -26,7 +28,7 @@ class Restriction:
             whole,
             size=self.subset.at.size,
             p1=_Function(whole.p1, self.subset),
-            p2=whole.p2 and restricted(whole.p2, self.subset),
+            p2=whole.p2 and restricted(whole.p2, self.subset, uses=5),
             loss=whole.loss and self._smooth(whole.loss),
             constraints=[self._smooth(g) for g in whole.constraints],
             denominators=whole.denominators and (lambda z: self._denominators(whole, z)),
@@ -55,8 +57,10 @@ class Restriction:
         return replace(fit, operator=Anchored(operator, known, (slopes, pull[at])))
 
 
-def restricted(p2: Subtracted, subset: Subset) -> Subtracted:
-    return p2.on(subset) or _Subtracted(p2, subset)
+def restricted(p2: Subtracted, subset: Subset, uses: int) -> Subtracted:
+    """For about that many evaluations."""
+    is_worth_it = uses * (subset.size - subset.at.size) >= FEWEST_SPARED
+    return (p2.on(subset) if is_worth_it else None) or _Subtracted(p2, subset)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Cheap products with a large dense matrix: single precision, on the columns in play."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -99,13 +100,19 @@ class SinglePrecision(Operator):
     def adjoint(self, w: Array) -> Array:
         self.tally.products += 1
         size, unit = _unit_single(w)
-        found = size * multiply_adjoint(self.matrix, unit)
-        if self.order is not None:
-            found[self.order] = found.copy()
-        return found
+        found = multiply_adjoint(self.matrix, unit)
+        return size * (found if self.order is None else found[self._places])
+
+    @cached_property
+    def _places(self) -> Array:
+        assert self.order is not None
+        places = np.empty_like(self.order)
+        places[self.order] = np.arange(places.size)
+        return places
 
 
 def _unit_single(v: Array) -> tuple[np.float64, Array]:
     """v as a length and a unit vector, which is safe from underflow in single precision."""
-    size = np.sqrt(np.vdot(v, v).real) or np.float64(1.0)
-    return size, (v * (1 / size)).astype(np.complex64 if v.dtype.kind == "c" else np.float32)
+    size = math.sqrt(np.vdot(v, v).real) or 1.0
+    unit = (v * (1 / size)).astype(np.complex64 if v.dtype.kind == "c" else np.float32)
+    return np.float64(size), unit

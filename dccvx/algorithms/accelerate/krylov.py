@@ -84,7 +84,8 @@ class _Quadratic:
         if model.p2 is not None and step.at.xi is not None:
             # One difference shows the curvature of a P2 that goes by entry, or that of a long norm.
             x = step.u.x
-            xi, way = model.p2.subgradient(x), np.resize([1e-7, -1e-7], x.size) * (peak(x) or 1.0)
+            xi, way = model.p2.subgradient(x), np.full(x.size, 1e-7 * (peak(x) or 1.0))
+            way[::2] *= -1
             self._force += xi - step.at.xi
             self._shift += np.maximum((model.p2.subgradient(x + way) - xi) / way, 0.0)
 

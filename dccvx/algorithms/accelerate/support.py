@@ -108,9 +108,10 @@ class Support:
         """P2's slope, and the value of its tangent at zero."""
         if self.model.p2 is None:
             return np.zeros(z.size), 0.0
-        self._p2 = p2 = self._p2 or restricted(self.model.p2, Subset(self.index, self.model.size))
-        xi = p2.subgradient(z)
-        return xi, p2.value(z) - float(xi @ z)
+        if self._p2 is None:
+            self._p2 = restricted(self.model.p2, Subset(self.index, self.model.size), uses=20)
+        xi = self._p2.subgradient(z)
+        return xi, self._p2.value(z) - float(xi @ z)
 
     def _share(
         self, residuals: list[Array], changes: list[Array], slope: Array, z: Array, new: Array

@@ -4,6 +4,7 @@ It takes the place of the paper's SPGL1 start. A robust loss is widened to the s
 residuals, so the early steps are nearly least squares and cannot mistake signal for outliers.
 """
 
+import math
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
@@ -15,7 +16,7 @@ from dccvx.algorithms.accelerate.working_set import can_narrow, narrowed
 from dccvx.algorithms.context import Context
 from dccvx.algorithms.iterate import Start
 from dccvx.algorithms.step import Step
-from dccvx.arrays import TINY, Array, largest, peak
+from dccvx.arrays import Array, largest, peak
 from dccvx.model.linearisation import linearise
 from dccvx.model.model import Model, Subtracted
 from dccvx.model.point import Point
@@ -67,7 +68,7 @@ def continuation(context: Context, origin: Point) -> Start | None:
                 step = momentum.advance(_staged(stage, momentum.u, weight), weight, rough=True)
                 if is_over := arrived(stage, step.u, weight, first):
                     break
-                weight *= _cut(stage, step, settings)
+                weight *= _cut(step, settings)
         if renew and products_dominate:
             cheap, anchored = true.rough((step.u, step.at.point)), weight
             momentum.restart(step.u)
@@ -135,13 +136,13 @@ class _Weighted(Subtracted):
         return self.weight * self.base.subgradient(x)
 
 
-def _cut(model: Model, step: Step, settings: Continuation) -> float:
+def _cut(step: Step, settings: Continuation) -> float:
     """Fast while the steps keep up with the weight; slow when they lag, or x would end dense."""
-    x, residual = step.u.x, step.move / step.beta
-    if not model.p1.value(x) > 0:
+    x, residual, slope = step.u.x, step.move / step.beta, step.subproblem.slope
+    pull = (slope[: x.size] + residual) * (x != 0)  # P1's, on the support
+    if not (energy := pull @ pull) > 1e-18 * (slope @ slope):  # P1 has let nothing in yet
         return 0.5
-    pull = (step.subproblem.slope[: x.size] + residual)[x != 0]  # P1's, on the support
-    lag = np.linalg.norm(residual) / (np.linalg.norm(pull) + TINY)
+    lag = math.sqrt(residual @ residual / energy)
     cut = settings.fastest_cut + (1 - settings.fastest_cut) * lag / settings.most_lag
     return float(min(cut, settings.slowest_cut))
 

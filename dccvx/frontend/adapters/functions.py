@@ -21,8 +21,6 @@ from dccvx.functions.sets import Box
 from dccvx.model.model import Subtracted
 from dccvx.model.written import Rows
 
-FEWEST_SPARED = 4000  # entries, for a shorter expression to repay its making
-
 
 @dataclass(frozen=True)
 class Scalar(Subtracted):
@@ -42,7 +40,7 @@ class Scalar(Subtracted):
         return self.sign * self.traced.pull(x)
 
     def on(self, subset: Subset) -> "Scalar | None":
-        if subset.size - subset.at.size < FEWEST_SPARED or not subset.at.size or not self._slot:
+        if not (subset.at.size and self._slot):
             return None
         return Scalar(shortened(self.traced, self._slot, subset.at), self.sign)
 
