@@ -1,8 +1,7 @@
 """One solved subproblem, and what it shows of the model's curvature."""
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -27,6 +26,10 @@ class Step:
     subproblem: Subproblem
     solution: Solution
     u: Point
+    move: Array = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "move", self.u.x - self.at.point.x)
 
     @property
     def beta(self) -> float:
@@ -35,10 +38,6 @@ class Step:
     @property
     def stopped_short(self) -> bool:
         return self.u.x is not self.solution.x
-
-    @cached_property
-    def move(self) -> Array:
-        return self.u.x - self.at.point.x
 
     @property
     def smooth_multipliers(self) -> Array:

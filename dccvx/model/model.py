@@ -37,8 +37,8 @@ class Subtracted(Function, Protocol):
         """By coordinate, what the tangent at x makes of P1, if it does not leave P1 as it is."""
         return None
 
-    def on(self, subset: Subset) -> "Subtracted | None":
-        """As a function of these coordinates, if it need not fill in the zeros for that."""
+    def on(self, subset: Subset, uses: int) -> "Subtracted | None":
+        """On these coordinates alone, if that beats filling in the zeros for so many uses."""
         return None
 
     def slack(self, x: Array) -> float:

@@ -10,8 +10,6 @@ from dccvx.model.smooth import Composite, Fit, Smooth
 from dccvx.operators.base import Store
 from dccvx.operators.compose import Anchored
 
-FEWEST_SPARED = 60_000  # entries in all, for a shorter P2 to repay its making
-
 
 @dataclass(frozen=True)
 class Restriction:
@@ -58,9 +56,7 @@ class Restriction:
 
 
 def restricted(p2: Subtracted, subset: Subset, uses: int) -> Subtracted:
-    """For about that many evaluations."""
-    is_worth_it = uses * (subset.size - subset.at.size) >= FEWEST_SPARED
-    return (p2.on(subset) if is_worth_it else None) or _Subtracted(p2, subset)
+    return p2.on(subset, uses) or _Subtracted(p2, subset)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """The subproblem of (3.1), (4.6) and (6.6), and what its solvers return."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Protocol, runtime_checkable
@@ -111,11 +112,14 @@ class Solver(Protocol):
     def solve(self, subproblem: Subproblem) -> Solution: ...
 
 
-@runtime_checkable
-class Restrictable(Solver, Protocol):
-    def on(self, subset: Subset) -> "Restrictable":
+class Restrictable(ABC):
+    """A solver that working sets can use."""
+
+    @abstractmethod
+    def on(self, subset: Subset) -> Solver:
         """The solver for steps on these coordinates, with the others at zero."""
 
+    @abstractmethod
     def response(self, subproblem: Subproblem, solution: Solution) -> Callable[[Array], Array]:
         """The linear map from a further force to the solution's move, with the same rows active."""
 

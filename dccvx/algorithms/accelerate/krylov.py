@@ -7,7 +7,6 @@ the active rows. So it is the preconditioner, and the jump needs no Hessian of P
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from typing import cast
 
 import numpy as np
 
@@ -49,7 +48,8 @@ class KrylovJumps:
             return None
         # Kinks are still being crossed while the residual is large, so a rough jump will do.
         gain = max(settings.roughness * math.sqrt(residual), settings.aim * target / residual)
-        respond = cast(Restrictable, momentum.solver).response(step.subproblem, step.solution)
+        assert isinstance(momentum.solver, Restrictable)
+        respond = momentum.solver.response(step.subproblem, step.solution)
         landing = _Quadratic(model, step).minimum(respond, gain, settings.most_steps)
         if math.isfinite(lagrangian(model, step, landing)):
             momentum.restart(landing)

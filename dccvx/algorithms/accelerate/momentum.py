@@ -22,7 +22,7 @@ class Momentum:
 
     def __init__(self, context: Context, u: Point, beta: float) -> None:
         self.solver, self.settings = context.solver, context.settings.acceleration
-        self.steps = 0
+        self.steps, self._is_trusted = 0, False
         self.reset(u, beta)
 
     def reset(self, point: Point, beta: float) -> None:
@@ -40,6 +40,10 @@ class Momentum:
         """Go on at the same speed in other coordinates."""
         is_still, self.u = self.previous is self.u, carry(self.u)
         self.previous, self.solver = self.u if is_still else carry(self.previous), solver
+
+    def trust(self) -> None:
+        """Keep beta for one step, so short that it shows only the error of rough products."""
+        self._is_trusted = True
 
     def ahead(self) -> Point:
         """Where the next step will be taken."""
@@ -90,12 +94,15 @@ class Momentum:
                     model, self.solver, at, settings.rescue_step * model.scale.step, weight, price
                 )
         failed_beta, failed_ratio, damped = self.beta, math.inf, False
+        is_trusted, self._is_trusted = self._is_trusted, False
         for _ in range(settings.max_cuts):
             step = take_step(model, self.solver, at, self.beta, weight, price, rough)
             # A multiplier that has just dropped to zero says little about the curvature.
             recent = 0.0 if damped else 0.5 * self._multipliers
             multipliers = np.maximum(step.smooth_multipliers, recent)
             ratio = curvature_ratio(model, step, multipliers)
+            if is_trusted and ratio < math.inf:
+                return step
             if ratio <= 1:
                 self._multipliers = multipliers
                 growth = (

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import islice
-from typing import cast
 
 import numpy as np
 
@@ -32,9 +31,10 @@ def narrowed(
 ) -> Iterator[Model]:
     """The model on the active coordinates. Momentum lives there too, until the block ends."""
     subset, solver = Subset(np.flatnonzero(active), active.size), momentum.solver
+    assert isinstance(solver, Restrictable)
     restriction = Restriction(subset, store, *anchors)
     small = restriction.model(model)
-    momentum.move(restriction.inward, cast(Restrictable, solver).on(subset))
+    momentum.move(restriction.inward, solver.on(subset))
     try:
         yield small
     finally:
@@ -63,6 +63,8 @@ class WorkingSet:
                 yield self._residual
                 if self._residual <= self._target:
                     break
+        if self._residual <= self.settings.blurred:
+            momentum.trust()
 
     def _steps(self, small: Model, momentum: Momentum) -> Iterator[Step]:
         """Momentum's, with one tangent of P2 for several, and those after any jumps."""
@@ -99,7 +101,8 @@ class WorkingSet:
         self._krylov.begin_round()
         self._active = needed | (solver.solve(weaker).x != 0)
         self._full_step, self._residual = step if self._active.any() else None, residual
-        self._target = max(settings.round_gains[int(held)] * residual, settings.aim * goal)
+        will_hold = held or residual <= settings.sure
+        self._target = max(settings.round_gains[int(will_hold)] * residual, settings.aim * goal)
         self.context.journal.note_once(
             "working set", f"most steps use only the columns in play: {self._active.sum()} at first"
         )

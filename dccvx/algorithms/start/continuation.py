@@ -20,7 +20,7 @@ from dccvx.arrays import Array, largest, peak
 from dccvx.model.linearisation import linearise
 from dccvx.model.model import Model, Subtracted
 from dccvx.model.point import Point
-from dccvx.model.smooth import Composite
+from dccvx.model.smooth import Composite, Fit
 from dccvx.operators.base import Store
 from dccvx.settings import Continuation
 from dccvx.subproblems.interface import Subproblem
@@ -95,12 +95,16 @@ def _ease_in(
 def _staged(model: Model, point: Point, weight: float) -> Model:
     """With the misfit widened for the point, and P2 weighted as P1 will be."""
     assert isinstance(model.loss, Composite)
-    fits = model.loss.terms
+    misfit, fits = model.loss, model.loss.terms
     losses = [fit.loss.widened(fit.residual(point)) for fit in fits]
     if any(loss is not fit.loss for fit, loss in zip(fits, losses, strict=True)):
-        terms = [replace(fit, loss=loss) for fit, loss in zip(fits, losses, strict=True)]
-        model = replace(model, loss=replace(model.loss, terms=terms))
-    return model if model.p2 is None else replace(model, p2=_Weighted(model.p2, weight))
+        terms = [
+            Fit(loss, f.operator, f.offset, f.key) for f, loss in zip(fits, losses, strict=True)
+        ]
+        misfit = Composite(terms, misfit.linear, misfit.constant)
+    elif model.p2 is None:
+        return model
+    return replace(model, loss=misfit, p2=model.p2 and _Weighted(model.p2, weight))
 
 
 def _slope(model: Model, point: Point, weight: float) -> Array:

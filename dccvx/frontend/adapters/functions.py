@@ -21,6 +21,8 @@ from dccvx.functions.sets import Box
 from dccvx.model.model import Subtracted
 from dccvx.model.written import Rows
 
+FEWEST_SPARED = 60_000  # entries in all its uses, for a shorter expression to repay its making
+
 
 @dataclass(frozen=True)
 class Scalar(Subtracted):
@@ -39,8 +41,9 @@ class Scalar(Subtracted):
     def subgradient(self, x: Array) -> Array:
         return self.sign * self.traced.pull(x)
 
-    def on(self, subset: Subset) -> "Scalar | None":
-        if not (subset.at.size and self._slot):
+    def on(self, subset: Subset, uses: int) -> "Scalar | None":
+        spared = uses * (subset.size - subset.at.size)
+        if spared < FEWEST_SPARED or not (subset.at.size and self._slot):
             return None
         return Scalar(shortened(self.traced, self._slot, subset.at), self.sign)
 

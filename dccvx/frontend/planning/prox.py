@@ -12,7 +12,7 @@ from dccvx.frontend.adapters.functions import Scalar
 from dccvx.frontend.adapters.written import WrittenProgram
 from dccvx.frontend.calculus.function import ExpressionFunction
 from dccvx.frontend.calculus.kinks import first_kink
-from dccvx.frontend.calculus.terms import Term, is_root, sum_of
+from dccvx.frontend.calculus.terms import Term, is_norm2, is_root, sum_of
 from dccvx.frontend.expressions.epigraph import Epigraph
 from dccvx.frontend.expressions.printing import shown
 from dccvx.frontend.expressions.trees import data_size, holds, without_epigraphs
@@ -29,7 +29,8 @@ from dccvx.frontend.recognise.penalties import Block, Groups, as_penalty, select
 from dccvx.frontend.recognise.sets import Balls, dual_of, tightened
 from dccvx.frontend.recognise.smooth import is_least_of_smooth, is_smooth_term, smooth_sum
 from dccvx.functions.losses import LeastSquares
-from dccvx.model.model import Model
+from dccvx.model.length import Length
+from dccvx.model.model import Model, Subtracted
 from dccvx.model.scale import TypicalScale
 from dccvx.model.simple_set import LinearRows, SimpleSet
 from dccvx.model.smooth import Fit
@@ -89,7 +90,6 @@ def _built(
     if equalities:
         operator, offset = problem.maps.of(equalities)
         equality = Fit(LeastSquares(np.ones(offset.size)), operator, offset)
-    p2 = without_epigraphs(sum_of(concave)) if concave else None
     model = Model(
         layout.size,
         bare,
@@ -97,7 +97,7 @@ def _built(
         written,
         TypicalScale(1.0, 1.0),
         FEASIBILITY,
-        p2=weighted if p2 is None else Scalar(ExpressionFunction(p2, layout), -1.0),
+        p2=_subtracted(concave, problem) if concave else weighted,
         loss=smooth_sum(smooth, 0.0, problem.maps) if smooth else None,
         constraints=[c.smooth.function for c in constraints if c.smooth is not None],
         equality=equality,
@@ -107,6 +107,18 @@ def _built(
     )
     parts = ProxParts(penalty, bare, rows, builder.ridge, builder.tied(layout), _set_duals(kept))
     return ProxModel(model, parts, roles, builder.weights)
+
+
+def _subtracted(concave: list[Term], problem: SplitProblem) -> Subtracted:
+    layout, node = problem.layout, concave[0].node
+    is_one_norm = len(concave) == 1 and node.size == 1 and is_norm2(node)
+    if is_one_norm and (found := selected(node.args[0], problem.maps.read)):
+        coordinates, scales = found
+        squares = np.repeat(scales.ravel() ** 2, coordinates.shape[-1])
+        return Length(
+            -concave[0].weights.item(), np.bincount(coordinates.ravel(), squares, layout.size)
+        )
+    return Scalar(ExpressionFunction(without_epigraphs(sum_of(concave)), layout), -1.0)
 
 
 def _check_variables_and_domains(problem: SplitProblem, settings: Planning) -> None:

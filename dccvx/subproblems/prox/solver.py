@@ -11,7 +11,7 @@ from dccvx.arrays import EPS, TINY, Array, Subset, peak
 from dccvx.clock import Clock
 from dccvx.functions.penalties import ComposedProx, Proximable
 from dccvx.model.simple_set import LinearRows
-from dccvx.subproblems.interface import Solution, Subproblem, SubproblemFailed, Traits
+from dccvx.subproblems.interface import Restrictable, Solution, Subproblem, SubproblemFailed, Traits
 from dccvx.subproblems.prox.dual import Dual
 from dccvx.subproblems.prox.roots import decreasing_root
 
@@ -68,7 +68,7 @@ class _Forces:
         return largest[self.parts.tied]
 
 
-class ProxSolver:
+class ProxSolver(Restrictable):
     """Keeps the latest multipliers, which start the next search."""
 
     traits = Traits(

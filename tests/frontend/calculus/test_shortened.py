@@ -6,11 +6,11 @@ import pytest
 from small_models import measurements
 
 import dccvx
+from dccvx.frontend.adapters import functions
 from dccvx.frontend.calculus.function import ExpressionFunction
 from dccvx.frontend.calculus.layout import Layout
 from dccvx.frontend.calculus.shortened import shortened, summed_slot
 from dccvx.frontend.expressions.trees import folded
-from dccvx.model import restriction
 
 shift, x, X = cp.Variable(2), cp.Variable(12), cp.Variable((3, 4))
 z, S = cp.Variable(3, complex=True), cp.Variable((3, 3), symmetric=True)
@@ -67,7 +67,7 @@ def test_other_expressions_are_left_whole(name):
 
 
 def test_mcp_with_an_intercept_and_uneven_columns_ends_stationary(monkeypatch):
-    monkeypatch.setattr(restriction, "FEWEST_SPARED", 1)
+    monkeypatch.setattr(functions, "FEWEST_SPARED", 1)
     A, b, _ = measurements(40, 600)
     A, v, c = A * np.geomspace(1, 30, 600), cp.Variable(600), cp.Variable()
     problem = cp.Problem(cp.Minimize(cp.sum_squares(A @ v + c - b - 3) / 80 + dccvx.mcp(v, 0.3)))
