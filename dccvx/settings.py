@@ -126,9 +126,10 @@ class Interior:
 @group
 class Continuation:
     on: bool = True
+    first_cut: float = 0.5  # of the weight at which x would only just leave zero
     fastest_cut: float = 0.7  # of the weight in a step, while the steps keep up
     slowest_cut: float = 0.995
-    most_lag: float = 0.3  # a step's residual over the pull of P1, at which the cut is slowest
+    most_lag: float = 0.4  # a step's residual over the pull of P1, at which the cut is slowest
     max_steps: int = 1500
     equality_depth: float = 3e-3  # how far the weight falls when there is no bound to reach
     last_weight: float = 1.2  # under a loss, the main loop takes the rest of the way to 1

@@ -9,6 +9,7 @@ from dccvx.arrays import Array
 class Point:
     x: Array
     residuals: dict[object, Array] = field(default_factory=dict)
+    losses: dict[object, float] = field(default_factory=dict)  # by copy of a fit
     pulls: dict[object, tuple[Array, Array]] = field(default_factory=dict)  # w and A' w, by fit
     pulled_by: dict[object, object] = field(default_factory=dict)  # which copy of the fit that was
 

@@ -74,6 +74,11 @@ class Fit:
             point.residuals[self.key] = r
         return r
 
+    def value(self, point: Point) -> float:
+        if self not in point.losses:
+            point.losses[self] = self.loss.value(self.residual(point))
+        return point.losses[self]
+
     def pull(self, point: Point) -> Array:
         """The gradient in x."""
         if point.pulled_by.get(self.key) is not self:
@@ -96,8 +101,10 @@ class Fit:
         if isinstance(self.loss, RadialLoss):
             # The majorant's: a step that jumps clean across a robust loss's well shows none.
             return float(self.loss.majorant_weights(r0) @ squared(r - r0))
-        before, slope, change = self.loss.value(r0), self.loss.gradient(r0), r - r0
-        excess = self.loss.value(r) - before - inner(slope, change)
+        is_known = base.pulled_by.get(self.key) is self
+        slope = base.pulls[self.key][0] if is_known else self.loss.gradient(r0)
+        before, change = self.value(base), r - r0
+        excess = self.value(at) - before - inner(slope, change)
         if not abs(excess) < 1e4 * EPS * abs(before):
             return excess
         # Short steps lose that difference to rounding; the trapezoid rule does not.
@@ -117,7 +124,7 @@ class Composite(Smooth):
         return self.terms
 
     def _parts(self, point: Point) -> tuple[float, float]:
-        losses = sum(fit.loss.value(fit.residual(point)) for fit in self.terms)
+        losses = sum(fit.value(point) for fit in self.terms)
         return losses, 0.0 if self.linear is None else float(self.linear @ point.x)
 
     def value(self, point: Point) -> Array:

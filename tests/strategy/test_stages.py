@@ -36,7 +36,6 @@ STAGES = {
     "support": ("support", "", "support.on", lambda: lasso(40, 100)),
     "jumps": ("newton jump", "", "newton.on", lambda: lasso(40, 100, 2.0, True)),
     "iterative jumps": ("iterative jump", "", "krylov.on", lambda: lasso(250, 1000, 0.0, True)),
-    "tightening": ("tightening", "", "tightening.on", lambda: recovery().problem),
     "kinks": (
         *("escape", "kink", "escapes.kinks.on"),
         lambda: at([0, 0], lambda x: [cp.sum_squares(x) - cp.norm1(x)]),
@@ -62,8 +61,8 @@ ALWAYS_ON = {
 }
 
 
-def happened(problem, name, detail):
-    problem.solve(method="fpa_retract", max_iters=1000)
+def happened(problem, name, detail, **options):
+    problem.solve(method="fpa_retract", max_iters=1000, **options)
     return any(e.name == name and detail in e.detail for e in result_of(problem).events)
 
 
@@ -81,6 +80,20 @@ def test_a_stage_shows_in_the_events_unless_it_is_off(stage, tune):
 def test_a_stage_without_a_switch_shows_too(name):
     assert happened(problem := ALWAYS_ON[name](), name, "")
     assert problem.status == "optimal"
+
+
+def test_a_last_step_that_is_long_enough_to_leave_the_set_is_tightened(tune):
+    assert happened(problem := recovery().problem, "tightening", "", tol=1e-3)
+    assert problem.status == "optimal"
+    tune({"tightening.on": False})
+    assert not happened(recovery().problem, "tightening", "", tol=1e-3)
+
+
+def test_a_large_support_of_orthogonal_columns_goes_on_with_momentum(tune):
+    tune({"support.most_apart": 15, "support.fewest_entering": 10})
+    tune({"working_sets.from_entries": 1000})
+    assert happened(lasso(400, 100), "support", "") and happened(lasso(400, 100), "working set", "")
+    assert not happened(lasso(400, 100, 2.0), "working set", "")
 
 
 def test_many_orthogonal_columns_go_to_momentum_and_coherent_ones_do_not(tune):

@@ -20,7 +20,7 @@ from dccvx.arrays import Array, largest, peak
 from dccvx.model.linearisation import linearise
 from dccvx.model.model import Model, Subtracted
 from dccvx.model.point import Point
-from dccvx.model.smooth import Composite, Fit
+from dccvx.model.smooth import Composite
 from dccvx.operators.base import Store
 from dccvx.settings import Continuation
 from dccvx.subproblems.interface import Subproblem
@@ -46,6 +46,7 @@ def continuation(context: Context, origin: Point) -> Start | None:
     first = weight = anchored = 2.0 * reach * float(slope @ slope) / penalty
     if arrived(true, origin, weight, first):
         return None
+    weight *= settings.first_cut
     # Weights that follow x would hold it at zero, so they wait for the end of the path.
     whole = model.p2 if model.p2 and model.p2.weights(origin.x) is None else None
     by_rounds = can_narrow(context, true) and all(f.operator.keeps_columns for f in misfit.terms)
@@ -64,8 +65,9 @@ def continuation(context: Context, origin: Point) -> Start | None:
             active = _in_play(context, slope, momentum, weight)
             scope = narrowed(true, momentum, active, (momentum.u, momentum.u), store)
         with scope as stage:
+            wide = _widened(stage, momentum.u)
             for _ in range(steps):
-                step = momentum.advance(_staged(stage, momentum.u, weight), weight, rough=True)
+                step = momentum.advance(_weighted(wide, weight), weight, rough=True)
                 if is_over := arrived(stage, step.u, weight, first):
                     break
                 weight *= _cut(step, settings)
@@ -88,27 +90,24 @@ def _ease_in(
     for in_round in shares.reshape(-1, settings.round_steps):
         active = _in_play(context, _slope(cheap, momentum.u, weight), momentum, weight)
         with narrowed(model, momentum, active, (momentum.u, momentum.u), store) as stage:
+            wide = _widened(stage, momentum.u)
             for share in in_round:
-                momentum.advance(_staged(stage, momentum.u, share * weight), weight, rough=True)
+                momentum.advance(_weighted(wide, share * weight), weight, rough=True)
 
 
-def _staged(model: Model, point: Point, weight: float) -> Model:
-    """With the misfit widened for the point, and P2 weighted as P1 will be."""
+def _widened(model: Model, point: Point) -> Model:
     assert isinstance(model.loss, Composite)
-    misfit, fits = model.loss, model.loss.terms
-    losses = [fit.loss.widened(fit.residual(point)) for fit in fits]
-    if any(loss is not fit.loss for fit, loss in zip(fits, losses, strict=True)):
-        terms = [
-            Fit(loss, f.operator, f.offset, f.key) for f, loss in zip(fits, losses, strict=True)
-        ]
-        misfit = Composite(terms, misfit.linear, misfit.constant)
-    elif model.p2 is None:
-        return model
-    return replace(model, loss=misfit, p2=model.p2 and _Weighted(model.p2, weight))
+    terms = [replace(f, loss=f.loss.widened(f.residual(point))) for f in model.loss.terms]
+    return replace(model, loss=replace(model.loss, terms=terms))
+
+
+def _weighted(model: Model, weight: float) -> Model:
+    """With P2 weighted as P1 will be."""
+    return model if model.p2 is None else replace(model, p2=_Weighted(model.p2, weight))
 
 
 def _slope(model: Model, point: Point, weight: float) -> Array:
-    return linearise(_staged(model, point, weight), point).slope
+    return linearise(_weighted(_widened(model, point), weight), point).slope
 
 
 def _in_play(context: Context, slope: Array, momentum: Momentum, weight: float) -> Array:

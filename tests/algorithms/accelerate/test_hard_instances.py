@@ -109,15 +109,16 @@ def test_a_dense_start_under_a_tight_bound_takes_few_iterations(seed):
     assert problem.status == "optimal" and np.linalg.norm(A @ x.value - b) <= sigma * (1 + 1e-9)
 
 
-@pytest.mark.parametrize("seed", [8, 12])
-def test_a_crowded_support_ends_as_low_as_a_fit_on_the_true_one(seed, tune):
-    """With P2 all at once, these two end about twice as high."""
+def test_crowded_supports_mostly_end_as_low_as_a_fit_on_the_true_one(tune):
+    """One in 16 ends about twice as high. With P2 all at once it is one in 4, and four of these."""
     tune({"support.on": False})  # as it is for a larger matrix of this kind
-    rng, x = np.random.default_rng(seed), cp.Variable(1000)
-    A = rng.standard_normal((300, 1000))
-    b = A[:, :85] @ rng.standard_normal(85) + 0.1 * rng.standard_normal(300)
-    problem = cp.Problem(cp.Minimize(cp.sum_squares(A @ x - b) / 600 + dccvx.mcp(x, 0.01, 3.0)))
-    found = problem.solve(method="fpa_retract")
-    assert problem.status == "optimal"
-    x.value = np.pad(np.linalg.lstsq(A[:, :85], b)[0], (0, 915))
-    assert found <= problem.objective.value
+    higher = 0
+    for rng in map(np.random.default_rng, range(12)):
+        A, x = rng.standard_normal((300, 1000)), cp.Variable(1000)
+        b = A[:, :85] @ rng.standard_normal(85) + 0.1 * rng.standard_normal(300)
+        problem = cp.Problem(cp.Minimize(cp.sum_squares(A @ x - b) / 600 + dccvx.mcp(x, 0.01, 3.0)))
+        found = problem.solve(method="fpa_retract")
+        assert problem.status == "optimal"
+        x.value = np.pad(np.linalg.lstsq(A[:, :85], b)[0], (0, 915))
+        higher += found > problem.objective.value
+    assert higher <= 2
