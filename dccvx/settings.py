@@ -245,7 +245,7 @@ class WorkingSets:
     margins: tuple[float, float] = (0.8, 0.95)
     # A round ends when it has cut the residual this far: on a new set, and on one that has held.
     round_gains: tuple[float, float] = (0.03, 1e-6)
-    sure: float = 0.1  # residual from which a new set counts as one that has held
+    sure: float = 0.1  # residual below which a new set counts as one that has held
     aim: float = 0.7  # or to this share of the goal
     round_steps: tuple[int, int] = (24, 96)  # or after this many, which doubles while the set holds
     blurred: float = 1e-5  # residual below which the next full step cannot show the curvature
