@@ -12,6 +12,7 @@ from dccvx.functions.losses import GemanMcClure, Huber, LeastSquares, Logistic, 
 from dccvx.functions.penalties import ComposedProx, GroupNorm
 from dccvx.model.point import Point
 from dccvx.model.simple_set import LinearRows
+from dccvx.operators.matrix import MatrixOperator
 from dccvx.subproblems.interface import Subproblem
 from dccvx.subproblems.prox.solver import ProxParts, ProxSolver
 
@@ -93,3 +94,22 @@ def test_jumps_that_land_badly_cost_few_steps(factor, tune, monkeypatch):
     with_bad_jumps = solved_groups(0)
     tune({"krylov.on": False})
     assert with_bad_jumps <= 1.5 * solved_groups(0)
+
+
+def test_the_error_of_rough_products_does_not_cut_the_last_full_step(tune, monkeypatch):
+    """Each cut costs a product with the whole matrix."""
+    whole, forward = [], MatrixOperator.forward
+
+    def counted(operator, x):
+        whole.append(x.size)
+        return forward(operator, x)
+
+    monkeypatch.setattr(MatrixOperator, "forward", counted)
+    tune({"working_sets.from_entries": 1000})
+    for seed in range(10):
+        solved_groups(seed)
+    with_trust = len(whole)
+    tune({"working_sets.blurred": 0.0})
+    for seed in range(10):
+        solved_groups(seed)
+    assert with_trust <= 0.8 * (len(whole) - with_trust)
