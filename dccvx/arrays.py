@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+import scipy.sparse as sp
 
 Array: TypeAlias = np.ndarray[Any, Any]
 Matrix: TypeAlias = Any  # a NumPy array or a SciPy sparse array
@@ -28,6 +29,10 @@ def peak(values: Any) -> float:
     """The largest magnitude, or 0 when there are no entries."""
     sizes = np.abs(values)
     return float(sizes.item(sizes.argmax())) if sizes.size else 0.0  # twice as fast as max
+
+
+def as_dense(value: Any) -> Array:
+    return value.toarray() if sp.issparse(value) else np.asarray(value)
 
 
 def largest(values: Array, count: int) -> Array:

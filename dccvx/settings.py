@@ -245,9 +245,9 @@ class WorkingSets:
     margins: tuple[float, float] = (0.8, 0.95)
     # A round ends when it has cut the residual this far: on a new set, and on one that has held.
     round_gains: tuple[float, float] = (0.03, 1e-6)
-    sure: float = 0.1  # residual below which a new set counts as one that has held
     aim: float = 0.7  # or to this share of the goal
     round_steps: tuple[int, int] = (24, 96)  # or after this many, which doubles while the set holds
+    sure: float = 0.1  # residual below which a new set counts as one that has held
     blurred: float = 1e-5  # residual below which the next full step cannot show the curvature
     tangent_steps: int = 4  # for which a tangent of P2 serves: it costs a third of a cheap step
     flat: float = 0.03  # P2's curvature times beta, above which each step needs its own

@@ -17,9 +17,6 @@ class Length(Subtracted):
     def value(self, x: Array) -> float:
         return self.weight * math.sqrt(x.dot(self.squares * x))
 
-    def tangent_gap(self, x: Array, base: Array) -> float:
-        return self.value(x) - self.value(base) - float(self.subgradient(base) @ (x - base))
-
     def subgradient(self, x: Array) -> Array:
         pull = self.squares * x
         return pull * (self.weight / (math.sqrt(x.dot(pull)) or 1.0))

@@ -38,13 +38,16 @@ class Linearisation:
 
 
 def linearise(model: Model, point: Point) -> Linearisation:
-    values, p2 = model.constraint_values(point), model.p2
-    gradient = None if model.loss is None else _row(model.loss.jacobian(point))
-    rows = _stacked([g.jacobian(point) for g in model.constraints], model.size + model.epigraphs)
-    if model.nonconvex is None and model.tangents is None:
-        xi = None if p2 is None else p2.subgradient(point.x)
-        return Linearisation(point, gradient, xi, values, rows, values.size, p2)
-    smooth = Linearisation(point, gradient, None, values, rows, values.size)
+    width = model.size + model.epigraphs
+    values = model.constraint_values(point)
+    smooth = Linearisation(
+        point,
+        gradient=None if model.loss is None else _row(model.loss.jacobian(point)),
+        xi=None,
+        values=values,
+        jacobian=_stacked([g.jacobian(point) for g in model.constraints], width),
+        smooth_rows=values.size,
+    )
     return with_tangents_at(model, smooth, point.x)
 
 

@@ -88,9 +88,6 @@ class KinkedP2(Subtracted):
         own = np.sum([t.map.adjoint(y) for t, (_, y) in zip(self.terms, held, strict=True)], 0)
         return own if self.rest is None else own + self.rest.subgradient(x)
 
-    def tangent_gap(self, x: Array, base: Array) -> float:
-        return self.value(x) - self.value(base) - float(self.subgradient(base) @ (x - base))
-
     def slack(self, x: Array) -> float:
         """How far the terms lie above the tangents that are held."""
         total = 0.0

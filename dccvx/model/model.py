@@ -25,6 +25,7 @@ class Function(Protocol):
 class Subtracted(Function, Protocol):
     def tangent_gap(self, x: Array, base: Array) -> float:
         """How far the function at x lies above its tangent at `base`."""
+        return self.value(x) - self.value(base) - float(self.subgradient(base) @ (x - base))
 
     def subgradient(self, x: Array) -> Array:
         """Slopes in x, followed by slopes in the epigraph coordinates."""

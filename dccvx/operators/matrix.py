@@ -29,7 +29,7 @@ def multiply_sparse(matrix: Matrix, v: Array) -> Array:
         count = len(matrix) * used.size if is_dense else np.diff(matrix.indptr)[used].sum()
         # Picking columns out of rows wastes most of each cache line.
         if count <= matrix.size // (24 if is_dense and matrix.flags.c_contiguous else 5):
-            return multiply(gathered(matrix, used) if is_dense else matrix[:, used], v[used])
+            return multiply(gathered(matrix, used), v[used])
     return multiply(matrix, v)
 
 
@@ -39,8 +39,10 @@ def multiply_adjoint(matrix: Any, w: Array) -> Array:
     return multiply(matrix.T, w)
 
 
-def gathered(matrix: Array, index: Array) -> Array:
+def gathered(matrix: Matrix, index: Array) -> Matrix:
     """A copy of some columns, by whichever way is fast for the matrix's memory order."""
+    if sp.issparse(matrix):
+        return matrix[:, index]
     if matrix.flags.c_contiguous:
         return matrix.take(index, 1)
     return matrix.T.take(index, 0).T if matrix.flags.f_contiguous else matrix[:, index]

@@ -100,15 +100,10 @@ class SinglePrecision(Operator):
     def adjoint(self, w: Array) -> Array:
         self.tally.products += 1
         size, unit = _unit_single(w)
-        found = multiply_adjoint(self.matrix, unit)
-        return size * (found if self.order is None else found[self._places])
-
-    @cached_property
-    def _places(self) -> Array:
-        assert self.order is not None
-        places = np.empty_like(self.order)
-        places[self.order] = np.arange(places.size)
-        return places
+        found = size * multiply_adjoint(self.matrix, unit)
+        if self.order is not None:
+            found[self.order] = found.copy()
+        return found
 
 
 def _unit_single(v: Array) -> tuple[np.float64, Array]:

@@ -13,6 +13,15 @@ from dccvx.model.smooth import Composite
 from dccvx.settings import SupportNewton
 
 
+def columns_are_apart(gram: Array, least: float) -> bool:
+    """Whether their correlation matrix has no lower eigenvalue."""
+    try:
+        np.linalg.cholesky(gram - np.diag(least * gram.diagonal()))
+    except np.linalg.LinAlgError:
+        return False
+    return True
+
+
 class Support:
     """The columns in play and their Gram matrices, which grow and shrink in place."""
 
@@ -44,15 +53,8 @@ class Support:
             block.change(kept, new)
 
     def are_apart(self, least: float) -> bool:
-        """Whether the latest Hessian, as a correlation matrix, has no lower eigenvalue."""
-        if not self._grams:
-            return False
-        hessian = self._programme.hessian
-        try:
-            np.linalg.cholesky(hessian - np.diag(least * hessian.diagonal()))
-        except np.linalg.LinAlgError:
-            return False
-        return True
+        """By the latest Hessian, if there is one."""
+        return bool(self._grams) and columns_are_apart(self._programme.hessian, least)
 
     def minimum(self, point: Point, accuracy: float, with_p2: bool) -> Point:
         """Proximal Newton steps from the point. None touches a column outside the support."""

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.sparse as sp
 
-from dccvx.arrays import Array, Matrix
+from dccvx.arrays import Array, Matrix, as_dense
 from dccvx.model.smooth import Fit
 from dccvx.operators.matrix import gathered
 
@@ -25,7 +25,7 @@ class SupportColumns:
         if not kept.all():
             known = np.flatnonzero(kept[: len(self._gram)])
             self._gram = self._gram[known].take(known, 1)
-            parts = [_picked(block, np.flatnonzero(kept[span])) for span, block in self._blocks]
+            parts = [gathered(block, np.flatnonzero(kept[span])) for span, block in self._blocks]
             self._blocks = []
             self._append(_joined(parts))
         if new.size:
@@ -72,18 +72,10 @@ class SupportColumns:
             factor, weighted = 1.0, new * (roots := np.sqrt(bends)[:, None])
             own = weighted.T @ weighted  # half the work, by symmetry
             weighted *= roots
-        gram[span, span] = factor * _dense(own)
+        gram[span, span] = factor * as_dense(own)
         for rows, block in self._blocks[:k]:
-            gram[rows, span] = factor * _dense(block.T @ weighted)
+            gram[rows, span] = factor * as_dense(block.T @ weighted)
             gram[span, rows] = gram[rows, span].T
-
-
-def _dense(matrix: Matrix) -> Array:
-    return matrix.toarray() if sp.issparse(matrix) else matrix
-
-
-def _picked(block: Matrix, index: Array) -> Matrix:
-    return block[:, index] if sp.issparse(block) else gathered(block, index)
 
 
 def _joined(blocks: list[Matrix]) -> Matrix:

@@ -17,7 +17,7 @@ from dccvx.algorithms.convergence import ConvergenceTest
 from dccvx.algorithms.iterate import Iterate, Start
 from dccvx.algorithms.methods.fpa import LineSearch
 from dccvx.algorithms.retraction import retract, within_nonconvex_rows
-from dccvx.algorithms.step import Step
+from dccvx.algorithms.step import Step, lagrangian
 from dccvx.model.model import Model
 from dccvx.subproblems.interface import SubproblemFailed
 
@@ -77,5 +77,4 @@ def accelerated_fpa(context: Context, start: Start) -> Iterator[Iterate]:
 
 def _lead(model: Model, step: Step, current: Iterate) -> float:
     """How much lower than x^k the point u would be, to first order, if it were feasible."""
-    toll = step.smooth_multipliers @ model.constraint_values(step.u)
-    return float(current.objective - model.objective(step.u) - toll)
+    return current.objective - lagrangian(model, step, step.u)

@@ -10,13 +10,13 @@ from dataclasses import replace
 import numpy as np
 
 from dccvx.algorithms.accelerate.momentum import Momentum
-from dccvx.algorithms.accelerate.support import Support
+from dccvx.algorithms.accelerate.support import Support, columns_are_apart
 from dccvx.algorithms.context import Context
 from dccvx.algorithms.convergence import ConvergenceTest
 from dccvx.algorithms.iterate import Iterate, Start
 from dccvx.algorithms.methods.accelerated_fpa import accelerated_fpa
 from dccvx.algorithms.step import Step, take_step
-from dccvx.arrays import TINY, Array, Matrix, largest
+from dccvx.arrays import Array, Matrix, largest
 from dccvx.functions.losses import RobustLoss
 from dccvx.model.linearisation import linearise
 from dccvx.model.model import Model
@@ -64,9 +64,7 @@ def _are_apart(model: Model, index: Array, least: float) -> bool:
     blocks: list[Matrix] = [fit.operator.block(np.sort(index)) for fit in model.fits()]
     if not all(isinstance(block, np.ndarray) for block in blocks):
         return False
-    gram = np.sum([block.T @ block for block in blocks], axis=0)
-    lengths = np.sqrt(gram.diagonal()) + TINY
-    return bool(np.linalg.eigvalsh(gram / lengths / lengths[:, None])[0] >= least)
+    return columns_are_apart(np.sum([block.T @ block for block in blocks], axis=0), least)
 
 
 def support_newton(context: Context, start: Start) -> Iterator[Iterate]:

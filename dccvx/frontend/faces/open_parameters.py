@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import cvxpy as cp
 import numpy as np
-import scipy.sparse as sp
 from cvxpy.atoms.elementwise.power import Power
 from cvxpy.constraints import PSD, SOC, ExpCone, PowCone3D
 
-from dccvx.arrays import Array, Matrix
+from dccvx.arrays import as_dense
 from dccvx.frontend.calculus.rules import refusal
 from dccvx.frontend.errors import DCError
 from dccvx.frontend.expressions.printing import shown
@@ -33,7 +32,7 @@ class OpenProblem:
             found = (parameter for end in bounds for parameter in end.parameters())
             self.parameters += [p for p in found if all(p is not q for q in self.parameters)]
         self.stand_ins = [cp.Variable(p.shape, complex=p.is_complex()) for p in self.parameters]
-        self.values = [_dense(parameter_value(parameter)) for parameter in self.parameters]
+        self.values = [as_dense(parameter_value(parameter)) for parameter in self.parameters]
         self._memo = dict(zip(map(id, self.parameters), self.stand_ins, strict=True))
         program = NormalForm().apply(program_of(problem))
         first, *subtracted = program.objective.args
@@ -92,12 +91,8 @@ def _attributes(variable: cp.Variable) -> list[Row]:
         if isinstance(end, cp.Expression):
             rows.append(Row("<=", sign * (variable - end)))
         elif end is not None:
-            end = np.clip(np.broadcast_to(_dense(end), variable.shape), -1e300, 1e300)
+            end = np.clip(np.broadcast_to(as_dense(end), variable.shape), -1e300, 1e300)
             rows.append(Row("<=", sign * (variable - constant(end.copy()))))
         elif is_signed:
             rows.append(Row("<=", sign * variable))
     return rows
-
-
-def _dense(value: Matrix) -> Array:
-    return value.toarray() if sp.issparse(value) else np.asarray(value)

@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from dccvx.arrays import Array
+from dccvx.arrays import Array, as_dense
 from dccvx.frontend.calculus.layout import Layout, Slot
 from dccvx.frontend.calculus.rules.refused import COUNTING
 from dccvx.frontend.errors import DCError
@@ -54,7 +54,7 @@ def _bound(variable: cp.Variable, side: int) -> Array:
         for parameter in bound.parameters():
             parameter_value(parameter)
         bound = bound.value
-    return np.broadcast_to(_dense(bound), variable.shape).ravel(order="F")
+    return np.broadcast_to(as_dense(bound), variable.shape).ravel(order="F")
 
 
 def current_values(layout: Layout) -> Array:
@@ -86,7 +86,7 @@ def given_point(layout: Layout, values: Mapping[cp.Variable, Any]) -> Array:
 
 
 def _coordinates(slot: Slot, value: Any, source: str) -> Array:
-    value, name = _dense(value), slot.variable.name()
+    value, name = as_dense(value), slot.variable.name()
     if value.shape != slot.variable.shape:
         raise ValueError(f"{source} has shape {value.shape} for {name}, not {slot.variable.shape}.")
     if value.dtype.kind not in "biufc" or not np.isfinite(value).all():
@@ -94,7 +94,3 @@ def _coordinates(slot: Slot, value: Any, source: str) -> Array:
     if not slot.is_complex and np.iscomplexobj(value) and value.imag.any():
         raise ValueError(f"{source} is complex for the real variable {name}.")
     return slot.coordinates(value)
-
-
-def _dense(value: Any) -> Array:
-    return value.toarray() if sp.issparse(value) else np.asarray(value)
