@@ -18,6 +18,7 @@ from dccvx.model.point import Point
 from dccvx.subproblems.interface import FaceProof
 
 NEWTON_STEPS = 12  # of conjugate gradients: each finds one more direction of low curvature
+MOST_STEPS = 300  # while the force that they leave could still matter
 
 
 @dataclass(frozen=True)
@@ -99,6 +100,7 @@ def _newton_gain(
     """Half the squared Newton decrement on the entries with a force, by conjugate gradients.
 
     It is at least what any one entry gains alone, and sees valleys that no single entry does.
+    A force that the search leaves unexplained may lie along a flat one, as far as x is long.
     """
     if not (moving := force != 0).any():
         return 0.0
@@ -117,10 +119,14 @@ def _newton_gain(
     rounding = 64 * (EPS**2 * moving.sum() * (diagonal @ point.x**2) + unseen**2 @ inverse)
     rounding += 1e-26 * float(force**2 @ inverse)
     direction, previous = 0 * force, np.inf
-    for _ in range(NEWTON_STEPS if np.count_nonzero(moving) > 1 else 0):
-        energy = float(force**2 @ inverse)
+    for count in range(MOST_STEPS + 1 if np.count_nonzero(moving) > 1 else 0):
+        energy, unexplained = float(force**2 @ inverse), float(np.abs(force) @ np.abs(point.x))
         if max(alone, gain) > stake or energy <= rounding:
             break
+        if count >= NEWTON_STEPS and unexplained <= stake:
+            break
+        if count == MOST_STEPS:
+            return gain + unexplained
         direction, previous = inverse * force + (energy / previous) * direction, energy
         image = curved(direction)
         # A direction as flat as rounding is taken to have that much curvature.

@@ -131,3 +131,14 @@ def test_the_manuals_guarantee_holds_in_numpy(path):
     assert_optimal(problem, expected, rel=1e-6, subproblem=path)
     assert x.value.sum() - 0.5 <= 1e-8 * (np.abs(x.value).sum() + 0.5)
     assert result_of(problem).stationarity <= 1e-6
+
+
+@pytest.mark.parametrize(("seed", "level"), [(2, 1e-5), (5, 1e-7)])
+def test_a_slope_along_the_floor_of_a_steep_valley(seed, level):
+    """With more columns in use than rows, A has a null space there, and no one entry shows it."""
+    rng, x = np.random.default_rng(seed), cp.Variable(320)
+    A, noise = rng.standard_normal((80, 320)), level * rng.standard_normal(80)
+    b = A[:, :26] @ rng.standard_normal(26) + noise
+    fit = cp.norm(A @ x - b) <= 1.1 * np.linalg.norm(noise)
+    problem = cp.Problem(cp.Minimize(cp.norm1(x)), [fit])
+    assert_optimal(problem, plain_value(problem))
