@@ -247,6 +247,7 @@ class WorkingSets:
     round_gains: tuple[float, float] = (0.03, 1e-6)
     aim: float = 0.7  # or to this share of the goal
     round_steps: tuple[int, int] = (24, 96)  # or after this many, which doubles while the set holds
+    jump_gain: float = 1e-3  # the same for Newton jumps, whose long moves outrun single precision
     sure: float = 0.1  # residual below which a new set counts as one that has held
     blurred: float = 1e-5  # residual below which the next full step cannot show the curvature
     tangent_steps: int = 4  # for which a tangent of P2 serves: it costs a third of a cheap step

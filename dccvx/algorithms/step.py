@@ -17,6 +17,8 @@ from dccvx.subproblems.interface import (
     SubproblemUnbounded,
 )
 
+ROUGH_NOISE = 1e-11  # of the Lagrangian, from anchored products in single precision
+
 
 @dataclass(frozen=True)
 class Step:

@@ -29,6 +29,7 @@ class Restriction:
             p2=whole.p2 and restricted(whole.p2, self.subset, uses=5),
             loss=whole.loss and self._smooth(whole.loss),
             constraints=[self._smooth(g) for g in whole.constraints],
+            faces=whole.faces and whole.faces.on(self.subset.at),
             denominators=whole.denominators and (lambda z: self._denominators(whole, z)),
         )
 

@@ -5,6 +5,7 @@ import numpy as np
 from dccvx.arrays import Array, peak
 
 BLOCK = 128
+LEAF = 32  # NumPy inverts by LU, which beyond this is slower than products of the halves
 
 
 class Cholesky:
@@ -19,7 +20,7 @@ class Cholesky:
         for a in self.starts:
             b = a + BLOCK
             panel = matrix[a:, a:b] - matrix[a:, :a] @ matrix[a:b, :a].T
-            inverse = np.linalg.inv(np.linalg.cholesky(panel[:BLOCK]))
+            inverse = _invert(np.linalg.cholesky(panel[:BLOCK]))
             matrix[a:b, a:b], matrix[b:, a:b] = inverse, panel[BLOCK:] @ inverse.T
 
     def solve(self, v: Array) -> Array:
@@ -34,3 +35,13 @@ class Cholesky:
             x[a:b] = factor[a:b, a:b].T @ x[a:b]
             x[:a] -= factor[a:b, :a].T @ x[a:b]
         return scale * x.astype(float)
+
+
+def _invert(lower: Array) -> Array:
+    """A triangular matrix, in place."""
+    if len(lower) <= LEAF:
+        lower[:] = np.linalg.inv(lower)
+    else:
+        h = len(lower) // 2
+        lower[h:, :h] = -_invert(lower[h:, h:]) @ lower[h:, :h] @ _invert(lower[:h, :h])
+    return lower

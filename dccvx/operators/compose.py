@@ -222,6 +222,13 @@ class Anchored(Operator):
     def adjoint(self, w: Array) -> Array:
         return self.adjoint_anchor[1] + self.cheap.adjoint(w - self.adjoint_anchor[0])
 
+    @property
+    def can_focus(self) -> bool:
+        return True  # so that it can be anchored anew
+
+    def rough(self) -> Operator:
+        return self.cheap
+
 
 @dataclass(frozen=True)
 class Stack(Operator):

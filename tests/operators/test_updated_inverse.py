@@ -22,5 +22,8 @@ def test_columns_leave_enter_and_come_back(size, kind, error):
         assert sorted(members) == list(np.flatnonzero(is_in))
         block, v = H[np.ix_(members, members)], rng.standard_normal((members.size, 2))
         assert block @ inverse.solve(v) == pytest.approx(v, abs=error)
-        assert inverse.times(inverse.solve(v[:, 0])) == pytest.approx(v[:, 0], abs=error)
+        assert block @ inverse.solve(v[:, 0]) == pytest.approx(v[:, 0], abs=error)
+        places = np.array([0, 1, members.size - 1])  # likely to leave, and to have entered
+        units = np.eye(members.size)[places]
+        assert inverse.rows(places) @ block == pytest.approx(units, abs=error)
     assert inverse.changes_to(members) == 18

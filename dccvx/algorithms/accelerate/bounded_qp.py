@@ -1,17 +1,19 @@
 """A quadratic programme with a few equalities and bounds, by an active-set pass."""
 
-from collections.abc import Callable
+import math
 
 import numpy as np
 
-from dccvx.arrays import Array
+from dccvx.arrays import TINY, Array, largest
+from dccvx.operators.updated_inverse import UpdatedInverse
 
 AHEAD = 24  # likely pins that are solved for at once, at the cost of a few
 
 
+@np.errstate(over="ignore")
 def bounded_minimum(
-    solve: Callable[[Array], Array],
-    gradient: Array,
+    inverse: UpdatedInverse,
+    aim: Array,
     rows: Array,
     targets: Array,
     lower: Array,
@@ -20,35 +22,33 @@ def bounded_minimum(
 ) -> Array | None:
     """Head for the minimum under rows d = targets, and pin each coordinate that meets a bound.
 
-    `solve` applies the Hessian's inverse.
+    `inverse` is the Hessian's, and `aim` the minimum under nothing.
     """
-    size = gradient.size
-    aim, d = solve(-gradient), np.zeros(size)
-    held = np.empty((len(rows) + most_pins, size))  # directions conjugate to each other
-    pinned, solved = np.zeros(size, bool), dict[int, Array]()
+    aim, d = aim.copy(), np.zeros(aim.size)
+    held = np.empty((len(rows) + most_pins, d.size))  # directions conjugate to each other
+    loose, solved = np.ones(d.size), dict[int, Array]()
     for k in range(len(held)):
         if k < len(rows):
-            row, target = rows[k], targets[k]
-            z = solve(row) - (held[:k] @ row) @ held[:k]
+            z = inverse.solve(rows[k]) - (held[:k] @ rows[k]) @ held[:k]
+            pivot, miss = rows[k] @ z, targets[k] - rows[k] @ aim
         else:
-            way = np.where(pinned, 0.0, aim - d)
-            bounds = np.where(way < 0, lower, upper)
-            shares = np.divide(bounds - d, way, out=np.full(size, np.inf), where=way != 0)
-            if not shares[i := int(shares.argmin())] < 1:
+            way = (aim - d) * loose
+            # How many times the way is as long as the room for it.
+            spans = np.maximum(
+                way / np.minimum(lower - d, -TINY), way / np.maximum(upper - d, TINY)
+            )
+            if not spans[i := int(spans.argmax())] > 1:
                 return d + way
             if i not in solved:
-                likely = [
-                    j for j in np.argsort(shares)[:AHEAD] if shares[j] < 1 and j not in solved
-                ]
-                units = np.zeros((size, len(likely)))
-                units[likely, np.arange(len(likely))] = 1.0
-                solved.update(zip(likely, solve(units).T, strict=True))
-            d += max(shares[i], 0.0) * way
-            row, target = np.zeros(size), bounds[i]
-            row[i], d[i], pinned[i] = 1.0, target, True
+                likely = [i, *(j for j in largest(spans, AHEAD) if spans[j] > 1 and j != i)]
+                likely = [j for j in likely if j not in solved]
+                solved.update(zip(likely, inverse.rows(np.array(likely)), strict=True))
+            d += way / spans[i]
+            d[i], loose[i] = lower[i] if way[i] < 0 else upper[i], 0.0
             z = solved[i] - held[:k, i] @ held[:k]
-        if not (pivot := row @ z) > 0:
+            pivot, miss = z[i], d[i] - aim[i]
+        if not pivot > 0:
             break
-        aim += z * ((target - row @ aim) / pivot)
-        held[k] = z / np.sqrt(pivot)
+        aim += z * (miss / pivot)
+        held[k] = z * (1 / math.sqrt(pivot))
     return d if d.any() else None

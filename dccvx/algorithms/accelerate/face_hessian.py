@@ -7,7 +7,6 @@ import numpy as np
 from dccvx.algorithms.step import Step
 from dccvx.arrays import Array
 from dccvx.model.model import Model
-from dccvx.model.smooth import Fit
 from dccvx.operators.updated_inverse import GramInverse
 from dccvx.settings import NewtonJumps
 
@@ -16,12 +15,13 @@ class FaceHessian:
     """Of the losses and the ridge. P2's is left out, which errs on the short side.
 
     One factorisation serves while the losses' curvature stays the same, but for a common factor.
+    A step may be on a narrowed model, but indices are the whole one's.
     """
 
     def __init__(self, model: Model, settings: NewtonJumps) -> None:
         self.model, self.settings = model, settings
         self._inverse: GramInverse | None = None
-        self._bends: dict[Fit, Array] = {}
+        self._bends: dict[object, Array] = {}
         self._is_reused = False
 
     def forget(self) -> bool:
@@ -29,12 +29,12 @@ class FaceHessian:
         self._inverse = None
         return self._is_reused
 
-    def serves(self, step: Step, free: Array) -> bool:
-        return self._factor(self._bends_at(step), free) is not None
+    def serves(self, model: Model, step: Step, free: Array) -> bool:
+        return self._factor(self._bends_at(model, step), free) is not None
 
-    def on(self, step: Step, free: Array) -> tuple[GramInverse, float] | None:
+    def on(self, model: Model, step: Step, free: Array) -> tuple[GramInverse, float] | None:
         """The inverse of the Hessian over a factor, and that factor."""
-        bends = self._bends_at(step)
+        bends = self._bends_at(model, step)
         if self._inverse and (factor := self._factor(bends, free)):
             with suppress(np.linalg.LinAlgError):
                 new = self._inverse.keep_only(free)
@@ -48,18 +48,18 @@ class FaceHessian:
                 self._inverse = GramInverse(free, *parts)
         return None if self._inverse is None else (self._inverse, 1.0)
 
-    def _bends_at(self, step: Step) -> dict[Fit, Array]:
+    def _bends_at(self, model: Model, step: Step) -> dict[object, Array]:
         """The curvature of each fit that counts, by row. Empty if another function does too."""
-        parts = list(self.model.weighted_smooth_parts(step.smooth_multipliers))
+        parts = list(model.weighted_smooth_parts(step.smooth_multipliers))
         if not all(g.fits for g, _ in parts):
             return {}
         return {
-            fit: weights[0] * fit.loss.curvatures(fit.residual(step.u))
+            fit.key: weights[0] * fit.loss.curvatures(fit.residual(step.u))
             for g, weights in parts
             for fit in g.fits
         }
 
-    def _factor(self, bends: dict[Fit, Array], free: Array) -> float | None:
+    def _factor(self, bends: dict[object, Array], free: Array) -> float | None:
         """Of these curvatures over the factored ones, or None if the inverse does not serve."""
         assert self.model.faces is not None
         if self._inverse is None or bends.keys() != self._bends.keys():
@@ -73,9 +73,9 @@ class FaceHessian:
     def _parts(self, index: Array) -> tuple[Array, Array] | None:
         """Columns whose Gram matrix is the losses' part, and the ridge."""
         assert self.model.faces is not None
-        blocks = []
-        for fit, bends in self._bends.items():
-            if (block := fit.operator.columns(index)) is None:
+        blocks, operators = [], {fit.key: fit.operator for fit in self.model.fits()}
+        for key, bends in self._bends.items():
+            if (block := operators[key].columns(index)) is None:
                 return None
             block *= np.sqrt(bends).astype(block.dtype)[:, None]
             blocks.append(block)

@@ -12,15 +12,13 @@ import numpy as np
 
 from dccvx.algorithms.accelerate.momentum import Momentum
 from dccvx.algorithms.context import Context
-from dccvx.algorithms.step import Step, lagrangian
+from dccvx.algorithms.step import ROUGH_NOISE, Step, lagrangian
 from dccvx.arrays import Array, peak
 from dccvx.model.model import Model
 from dccvx.model.point import Point
 from dccvx.model.smooth import Composite
 from dccvx.operators.compose import Anchored
 from dccvx.subproblems.interface import Restrictable, SubproblemFailed
-
-NOISE = 1e-11  # of the Lagrangian, from products in single precision
 
 
 class KrylovJumps:
@@ -57,7 +55,7 @@ class KrylovJumps:
                 found = momentum.advance(model, rough=True)
         before = lagrangian(model, step, step.u)
         after = math.inf if found is None else lagrangian(model, step, found.u)
-        self._has_paid = after <= before + NOISE * abs(before)
+        self._has_paid = after <= before + ROUGH_NOISE * abs(before)
         self._due = residual * settings.next_at[not self._has_paid]
         if not self._has_paid:
             momentum.restart(step.u)

@@ -10,7 +10,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from dccvx.algorithms.accelerate.momentum import Momentum
-from dccvx.algorithms.accelerate.newton import NewtonJumps
 from dccvx.algorithms.accelerate.working_set import WorkingSet
 from dccvx.algorithms.context import Context
 from dccvx.algorithms.convergence import ConvergenceTest
@@ -26,12 +25,12 @@ def accelerated_fpa(context: Context, start: Start) -> Iterator[Iterate]:
     model = context.model
     current = Iterate.at(model, start.point)
     momentum = Momentum(context, start.lead, start.beta or model.scale.step)
-    jumps, working_set = NewtonJumps(context), WorkingSet(context, start.store)
+    working_set = WorkingSet(context, start.store)
     search = LineSearch(context, start.interior)
     test = ConvergenceTest(context)
     idle = 0
     if start.preview and start.preview.at.point is start.lead:
-        working_set.begin_round(start.preview, momentum, test.threshold, short=False)
+        working_set.go_on_from(start.preview, momentum, test.threshold)
     while True:
         yield current
         try:
@@ -42,10 +41,7 @@ def accelerated_fpa(context: Context, start: Start) -> Iterator[Iterate]:
             if momentum.u is current.point:
                 raise
             momentum.reset(current.point, search.first_beta)
-            jumps, working_set = (
-                NewtonJumps(context, momentum.steps),
-                WorkingSet(context, start.store),
-            )
+            working_set = WorkingSet(context, start.store, momentum.steps)
             continue
         candidate = Iterate.at(model, retract(model, step.u, start.interior), step)
         feasible = candidate.violation <= model.feasibility
@@ -68,10 +64,8 @@ def accelerated_fpa(context: Context, start: Start) -> Iterator[Iterate]:
 
         if astray:
             momentum.reset(current.point, search.first_beta)
-        elif (landing := jumps.after(step, momentum.steps, test.threshold)) is not None:
-            momentum.restart(landing)
         else:
-            working_set.begin_round(step, momentum, test.threshold, jumps.is_paying)
+            working_set.go_on_from(step, momentum, test.threshold)
         current = replace(current, step=step, stationarity=test.latest)
 
 

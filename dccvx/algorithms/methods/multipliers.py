@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from dccvx.algorithms.accelerate.momentum import Momentum
-from dccvx.algorithms.accelerate.newton import NewtonJumps
 from dccvx.algorithms.accelerate.working_set import WorkingSet
 from dccvx.algorithms.context import Context
 from dccvx.algorithms.convergence import estimate
@@ -64,7 +63,7 @@ def _round(
     inner: Context, momentum: Momentum, goal: float, store: Store
 ) -> Iterator[tuple[float, Step | None]]:
     """Each step's residual, with the step itself unless it was a cheap one. The last is not."""
-    jumps, working_set = NewtonJumps(inner, momentum.steps), WorkingSet(inner, store)
+    working_set = WorkingSet(inner, store, momentum.steps)
     last = momentum.steps + inner.settings.multipliers.round_steps
     momentum.restart(momentum.u)
     while True:
@@ -73,10 +72,7 @@ def _round(
         yield (residual := estimate(inner.model, step)), step
         if residual <= goal or momentum.steps >= last:
             return
-        if (landing := jumps.after(step, momentum.steps, goal)) is not None:
-            momentum.restart(landing)
-        else:
-            working_set.begin_round(step, momentum, goal, jumps.is_paying)
+        working_set.go_on_from(step, momentum, goal)
 
 
 def _first_weight(context: Context, start: Start) -> float:

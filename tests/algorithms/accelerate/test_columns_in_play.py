@@ -61,13 +61,31 @@ def check(model, event):
     return events
 
 
-@pytest.mark.parametrize("name", BOUNDED)
-def test_working_sets(name, tune, monkeypatch):
+@pytest.fixture
+def as_if_large(tune, monkeypatch):
     tune({"working_sets.from_entries": 1000, "continuation.fewest_entering": 10})
     tune({"planning.small_gram": 0, "planning.cheap_factor": 0})  # or splitting takes the equality
     monkeypatch.setattr(matrix, "LARGE", 1000)
+
+
+@pytest.mark.parametrize("name", BOUNDED)
+def test_working_sets(name, tune, as_if_large):
+    tune({"newton.on": False})  # or its jumps may finish first
     events = check(BOUNDED[name], "working set")
     assert ("iterative jump" in events) == (name != "a second smooth bound")
+
+
+@pytest.mark.parametrize("name", BOUNDED)
+def test_working_sets_with_both_kinds_of_jump(name, as_if_large):
+    check(BOUNDED[name], "working set")
+
+
+@pytest.mark.parametrize("image", [A @ x, A @ x[::-1], A @ x + shift, SPARSE @ x])
+@pytest.mark.parametrize("box", [[], [x >= -0.3, x <= 1]])
+def test_newton_jumps_on_a_working_set(image, box, tune, as_if_large):
+    tune({"krylov.on": False})
+    fit = cp.norm(image - b - np.cos(np.arange(40))) <= 0.1 * ROOM  # too slow for momentum alone
+    assert "working set" in check((cp.norm1(x), fit, *box), "newton jump")
 
 
 @pytest.mark.parametrize("name", PENALISED)

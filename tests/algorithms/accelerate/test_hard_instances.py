@@ -1,13 +1,12 @@
 """Instances on which plain first-order steps crawl or stray."""
 
-from functools import partial
-
 import cvxpy as cp
 import numpy as np
 import pytest
 
 import dccvx
 from dccvx.algorithms.accelerate.bounded_qp import bounded_minimum
+from dccvx.operators.updated_inverse import UpdatedInverse
 
 
 def correlated(seed, rows=60, columns=200):
@@ -83,8 +82,8 @@ def test_the_newton_programme_is_solved_on_the_face_it_ends_on(size):
     B, gradient = rng.standard_normal((2 * size, size)), 3 * rng.standard_normal(size)
     hessian, row = B.T @ B / size, rng.standard_normal((1, size))
     lower, upper = np.full(size, -1.5), np.full(size, np.inf)
-    solve = partial(np.linalg.solve, hessian)
-    found = bounded_minimum(solve, gradient, row, np.zeros(1), lower, upper, 300)
+    aim, inverse = np.linalg.solve(hessian, -gradient), UpdatedInverse(np.arange(size), hessian)
+    found = bounded_minimum(inverse, aim, row, np.zeros(1), lower, upper, 300)
     pinned = found <= -1.5 + 1e-12
     assert pinned.any()
     assert found.min() >= -1.5 - 1e-12
