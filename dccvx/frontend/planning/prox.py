@@ -12,7 +12,7 @@ from dccvx.frontend.adapters.functions import Scalar
 from dccvx.frontend.adapters.written import WrittenProgram
 from dccvx.frontend.calculus.function import ExpressionFunction
 from dccvx.frontend.calculus.kinks import first_kink
-from dccvx.frontend.calculus.terms import Term, is_norm2, is_root, sum_of
+from dccvx.frontend.calculus.terms import Term, is_root, sum_of
 from dccvx.frontend.expressions.epigraph import Epigraph
 from dccvx.frontend.expressions.printing import shown
 from dccvx.frontend.expressions.trees import data_size, holds, without_epigraphs
@@ -28,8 +28,8 @@ from dccvx.frontend.recognise.losses import as_counts, as_loss
 from dccvx.frontend.recognise.penalties import Block, Groups, as_penalty, selected
 from dccvx.frontend.recognise.sets import Balls, dual_of, tightened
 from dccvx.frontend.recognise.smooth import is_least_of_smooth, is_smooth_term, smooth_sum
+from dccvx.frontend.recognise.subtracted import in_closed_form
 from dccvx.functions.losses import LeastSquares
-from dccvx.model.length import Length
 from dccvx.model.model import Model, Subtracted
 from dccvx.model.scale import TypicalScale
 from dccvx.model.simple_set import LinearRows, SimpleSet
@@ -110,14 +110,9 @@ def _built(
 
 
 def _subtracted(concave: list[Term], problem: SplitProblem) -> Subtracted:
-    layout, node = problem.layout, concave[0].node
-    is_one_norm = len(concave) == 1 and node.size == 1 and is_norm2(node)
-    if is_one_norm and (found := selected(node.args[0], problem.maps.read)):
-        coordinates, scales = found
-        squares = np.repeat(scales.ravel() ** 2, coordinates.shape[-1])
-        return Length(
-            -concave[0].weights.item(), np.bincount(coordinates.ravel(), squares, layout.size)
-        )
+    layout = problem.layout
+    if len(concave) == 1 and (found := in_closed_form(concave[0], problem.maps.read, layout.size)):
+        return found
     return Scalar(ExpressionFunction(without_epigraphs(sum_of(concave)), layout), -1.0)
 
 

@@ -66,14 +66,21 @@ def test_other_expressions_are_left_whole(name):
     assert summed_slot(ExpressionFunction(folded(OTHERS[name]), LAYOUT)) is None
 
 
-def test_mcp_with_an_intercept_and_uneven_columns_ends_stationary(monkeypatch):
+SLOPES = {
+    dccvx.mcp: lambda size: np.maximum(0.3 - size / 3, 0),
+    dccvx.scad: lambda size: np.clip((3.7 * 0.3 - size) / 2.7, 0, 0.3),
+}
+
+
+@pytest.mark.parametrize("penalty", SLOPES)
+def test_a_fit_with_an_intercept_and_uneven_columns_ends_stationary(monkeypatch, penalty):
     monkeypatch.setattr(functions, "FEWEST_SPARED", 1)
     A, b, _ = measurements(40, 600)
     A, v, c = A * np.geomspace(1, 30, 600), cp.Variable(600), cp.Variable()
-    problem = cp.Problem(cp.Minimize(cp.sum_squares(A @ v + c - b - 3) / 80 + dccvx.mcp(v, 0.3)))
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(A @ v + c - b - 3) / 80 + penalty(v, 0.3)))
     problem.solve(method="fpa_retract")
     assert problem.status == "optimal"
     r, v = (A @ v.value + c.value - b - 3) / 40, v.value
-    pull = np.sign(v) * np.maximum(0.3 - np.abs(v) / 3, 0)
+    pull = np.sign(v) * SLOPES[penalty](np.abs(v))
     assert np.where(v == 0, np.abs(A.T @ r) - 0.3, np.abs(A.T @ r + pull)).max() < 1e-5
     assert abs(r.sum()) < 1e-6
