@@ -14,6 +14,7 @@ class SupportColumns:
     def __init__(self, fit: Fit) -> None:
         self.fit = fit
         self._blocks: list[tuple[slice, Matrix]] = []
+        self._row_copies: dict[int, Matrix] = {}
         self._gram, self._bends = np.zeros((0, 0)), np.zeros(0)
 
     @property
@@ -26,7 +27,7 @@ class SupportColumns:
             known = np.flatnonzero(kept[: len(self._gram)])
             self._gram = self._gram[known].take(known, 1)
             parts = [gathered(block, np.flatnonzero(kept[span])) for span, block in self._blocks]
-            self._blocks = []
+            self._blocks, self._row_copies = [], {}
             self._append(_joined(parts))
         if new.size:
             self._append(self.fit.operator.block(new))
@@ -62,20 +63,27 @@ class SupportColumns:
         if sp.issparse(new) and new.nnz > 0.1 * np.prod(new.shape):
             new = new.toarray()  # BLAS is then the faster
         if not np.ptp(bends := self._bends):
-            factor, weighted = bends[0], new.tocsr() if sp.issparse(new) else new
-            own = new.T @ weighted
+            factor, weighted = bends[0], new
+            own = new.T @ (self._by_rows(k) if sp.issparse(new) else new)
         elif sp.issparse(new):
-            factor, weighted = 1.0, new.tocsr(copy=True)
-            weighted.data *= np.repeat(bends, np.diff(weighted.indptr))
-            own = new.T @ weighted
+            factor, weighted = 1.0, new.copy()
+            weighted.data *= bends[new.indices]
+            own = weighted.T @ self._by_rows(k)
         else:
             factor, weighted = 1.0, new * (roots := np.sqrt(bends)[:, None])
             own = weighted.T @ weighted  # half the work, by symmetry
             weighted *= roots
         gram[span, span] = factor * as_dense(own)
-        for rows, block in self._blocks[:k]:
-            gram[rows, span] = factor * as_dense(block.T @ weighted)
-            gram[span, rows] = gram[rows, span].T
+        # A sparse product walks all of its left side, so that is the one block and not the many.
+        for j, (others, _) in enumerate(self._blocks[:k]):
+            gram[span, others] = factor * as_dense(weighted.T @ self._by_rows(j))
+            gram[others, span] = gram[span, others].T
+
+    def _by_rows(self, k: int) -> Matrix:
+        if k not in self._row_copies:
+            block = self._blocks[k][1]
+            self._row_copies[k] = block.tocsr() if sp.issparse(block) else block
+        return self._row_copies[k]
 
 
 def _joined(blocks: list[Matrix]) -> Matrix:
