@@ -56,15 +56,17 @@ class Support:
         """By the latest Hessian, if there is one."""
         return bool(self._grams) and columns_are_apart(self._programme.hessian, least)
 
-    def minimum(self, point: Point, accuracy: float, with_p2: bool) -> Point:
+    def minimum(self, point: Point, accuracy: float, with_p2: bool, p2_enters: bool) -> Point:
         """Proximal Newton steps from the point. None touches a column outside the support."""
         index, blocks, x = self.index, self._blocks, point.x.copy()
         residuals = [block.fit.residual(point) for block in blocks]
         is_quadratic, slack = self.is_quadratic, self.settings.slack * (accuracy > 1e-3)
         for count in range(self.settings.newton_steps):
             programme, slope = self._quadratic(z := x[index], residuals, None if count else point)
-            linear, xi = slope - programme.hessian @ z, self._tangent(z)[0] if with_p2 else 0.0
-            new = programme.minimum(linear - xi, z, slack)
+            linear = slope - programme.hessian @ z
+            new = self._eased_in(programme, linear, z) if p2_enters and is_quadratic else z
+            xi = self._tangent(new)[0] if with_p2 else 0.0
+            new = programme.minimum(linear - xi, new, slack)
             if with_p2 and is_quadratic and self.model.p2 is not None:
                 most = self.settings.tangents[accuracy < 1e-3]
                 new = dc_steps(programme, linear, self._tangent, new, accuracy, most)
@@ -76,15 +78,11 @@ class Support:
                 break
         return Point(x, dict(zip((block.fit.key for block in blocks), residuals, strict=True)))
 
-    def eased_in(self, point: Point) -> Point:
+    def _eased_in(self, programme: L1Programme, linear: Array, z: Array) -> Array:
         """From the convex model's solution, with P2 brought in by degrees: it ends lower."""
-        x, z = point.x.copy(), point.x[self.index]
-        programme, slope = self._quadratic(z, [b.fit.residual(point) for b in self._blocks], point)
-        linear = slope - programme.hessian @ z
         for share in np.linspace(0, 1, self.settings.stages + 2)[1:-1]:
             z = programme.minimum(linear - share * self._tangent(z)[0], z, self.settings.slack)
-        move, x[self.index] = z - point.x[self.index], z
-        return Point(x, {b.fit.key: b.fit.residual(point) + b.forward(move) for b in self._blocks})
+        return z
 
     def _quadratic(
         self, z: Array, residuals: list[Array], point: Point | None

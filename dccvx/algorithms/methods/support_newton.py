@@ -96,11 +96,10 @@ def support_newton(context: Context, start: Start) -> Iterator[Iterate]:
             wanted = np.append(wanted, _almost_wanted(context, stage, step, spare))
         support.choose(np.concatenate([used, wanted]))
         context.journal.note_once("support", "Newton's method runs on the columns in play")
-        if p2_enters:
-            with_p2 = True
-            lead = support.eased_in(lead) if support.index.size and support.is_quadratic else lead
-        accuracy = 0.1 * test.threshold if is_settled else 1e-2
-        found = support.minimum(lead, accuracy, with_p2) if support.index.size else step.u
+        with_p2, found = with_p2 or p2_enters, step.u
+        if support.index.size:
+            accuracy = 0.1 * test.threshold if is_settled else 1e-2
+            found = support.minimum(lead, accuracy, with_p2, p2_enters)
         candidate = Iterate.at(model, found, step)
         idle += not (
             candidate.objective < current.objective if with_p2 else (found.x != lead.x).any()
