@@ -1,12 +1,12 @@
 """Dense and sparse matrices as operators, without copies."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from dccvx.arrays import Array, Matrix, Subset, squared
+from dccvx.arrays import Array, Matrix, Subset
+from dccvx.operators.bands import sparse_column_squares
 from dccvx.operators.base import Embedded, Operator, Store, Tally
 
 SAMPLED_ROWS = 48
@@ -53,12 +53,7 @@ class MatrixOperator(Operator):
 
     def __init__(self, matrix: Matrix, tally: Tally, width: int = 1) -> None:
         self.matrix, self.tally, self.width = matrix, tally, width
-
-    @cached_property
-    def _squares(self) -> Matrix:
-        """Of a sparse matrix's entries. Its indices are shared."""
-        matrix = self.matrix if self.matrix.format in ("csr", "csc") else self.matrix.tocsc()
-        return type(matrix)((squared(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
+        self._squares = np.zeros(0), np.zeros(0)  # the latest weights of rows, and their sums
 
     def _shaped(self, v: Array) -> Array:
         return v if self.width == 1 else v.reshape(-1, self.width, order="F")
@@ -101,7 +96,9 @@ class MatrixOperator(Operator):
     def column_squares(self, weights: Array, sampled: bool) -> Array | None:
         rows = weights.reshape(-1, self.width, order="F").mean(axis=1)
         if not isinstance(self.matrix, np.ndarray):
-            return np.tile(self._squares.T @ rows, self.width)
+            if not np.array_equal(rows, (known := self._squares)[0]):
+                known = self._squares = rows, sparse_column_squares(self.matrix, rows)
+            return np.tile(known[1], self.width)
         stride = max(1, rows.size // SAMPLED_ROWS) if sampled else 1
         block, rows = self.matrix[::stride], stride * rows[::stride]
         parts = (block.real, block.imag) if block.dtype.kind == "c" else (block,)

@@ -5,6 +5,7 @@ import scipy.sparse as sp
 
 from dccvx.arrays import Array, Matrix, as_dense
 from dccvx.model.smooth import Fit
+from dccvx.operators.bands import dense_products
 from dccvx.operators.matrix import gathered
 
 
@@ -59,25 +60,25 @@ class SupportColumns:
 
     def _fill(self, gram: Array, k: int) -> None:
         """Block k against itself and those before it."""
-        span, new = self._blocks[k]
-        if sp.issparse(new) and new.nnz > 0.1 * np.prod(new.shape):
-            new = new.toarray()  # BLAS is then the faster
-        if not np.ptp(bends := self._bends):
-            factor, weighted = bends[0], new
-            own = new.T @ (self._by_rows(k) if sp.issparse(new) else new)
-        elif sp.issparse(new):
-            factor, weighted = 1.0, new.copy()
+        span = self._blocks[k][0]
+        for (rows, _), product in zip(self._blocks, self._products(k), strict=False):
+            gram[rows, span], gram[span, rows] = product, product.T
+
+    def _products(self, k: int) -> list[Array]:
+        blocks, bends = [*map(self._by_rows, range(k + 1))], self._bends
+        if sp.issparse(new := self._blocks[k][1]):
+            if new.nnz > 0.1 * np.prod(new.shape):
+                return dense_products(blocks, bends)
+            weighted = new.copy()
             weighted.data *= bends[new.indices]
-            own = weighted.T @ self._by_rows(k)
-        else:
-            factor, weighted = 1.0, new * (roots := np.sqrt(bends)[:, None])
-            own = weighted.T @ weighted  # half the work, by symmetry
-            weighted *= roots
-        gram[span, span] = factor * as_dense(own)
-        # A sparse product walks all of its left side, so that is the one block and not the many.
-        for j, (others, _) in enumerate(self._blocks[:k]):
-            gram[span, others] = factor * as_dense(weighted.T @ self._by_rows(j))
-            gram[others, span] = gram[span, others].T
+            # A sparse product walks all of its left side, so that is the one block, not the many.
+            return [as_dense(weighted.T @ block).T for block in blocks]
+        if not np.ptp(bends):
+            return [bends[0] * (block.T @ new) for block in blocks]
+        weighted = new * (roots := np.sqrt(bends)[:, None])
+        own = weighted.T @ weighted  # half the work, by symmetry
+        weighted *= roots
+        return [*(block.T @ weighted for block in blocks[:-1]), own]
 
     def _by_rows(self, k: int) -> Matrix:
         if k not in self._row_copies:

@@ -5,6 +5,7 @@ together if moving them as far as their bounds and curvature allow gains too lit
 """
 
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -45,11 +46,10 @@ def by_entry(model: Model, at: Iterate, proof: FaceProof, tol: float, stake: flo
         pulls.append(model.equality.operator.adjoint(dual))
         slackness += _slackness(inner(dual, model.equality.residual(step.u)), pulls[-1], x)
         model = augmented_lagrangian(model, at.equality)  # for its curvature
-    slope = np.sum(pulls, axis=0)
+    slope = reduce(np.add, pulls)
 
     own = proof.own
-    sizes = [np.abs(force) for force in (own, row_sizes, *pulls)]
-    forces = proof.shared(np.max(sizes, axis=0)) + TINY
+    forces = proof.shared(reduce(np.maximum, map(np.abs, (own, row_sizes, *pulls)))) + TINY
     residual = np.where(held := proof.held(slope), 0.0, slope + own)
     # A step too short to show in x is no proof.
     unseen = np.where(held | (own == 0) & (slope == 0), 0.0, EPS * np.abs(x) / step.beta)
