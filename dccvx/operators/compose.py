@@ -167,7 +167,7 @@ class Combination(Operator):
         blocks = [part.block(index) for part in self.parts]
         if any(block is None for block in blocks) or any(map(np.iscomplexobj, self.scales)):
             return None
-        first, *rest = map(_with_rows_times, blocks, self.scales)
+        first, *rest = map(with_rows_times, blocks, self.scales)
         return sum(rest, first)
 
     def column_squares(self, weights: Array, sampled: bool) -> Array | None:
@@ -246,7 +246,7 @@ class Stack(Operator):
         return sum(rest, first)
 
 
-def _with_rows_times(block: Matrix, factors: Array) -> Matrix:
+def with_rows_times(block: Matrix, factors: Array) -> Matrix:
     if not sp.issparse(block):
         return block * factors[:, None]
     return _with_entries_times(block, np.broadcast_to(factors, block.shape[0])[block.indices])

@@ -6,6 +6,7 @@ import scipy.sparse as sp
 from dccvx.arrays import Array, Matrix, as_dense
 from dccvx.model.smooth import Fit
 from dccvx.operators.bands import dense_products
+from dccvx.operators.compose import with_rows_times
 from dccvx.operators.matrix import gathered
 
 
@@ -69,8 +70,7 @@ class SupportColumns:
         if sp.issparse(new := self._blocks[k][1]):
             if new.nnz > 0.1 * np.prod(new.shape):
                 return dense_products(blocks, bends)
-            weighted = new.copy()
-            weighted.data *= bends[new.indices]
+            weighted = with_rows_times(new, bends)
             # A sparse product walks all of its left side, so that is the one block, not the many.
             return [as_dense(weighted.T @ block).T for block in blocks]
         if not np.ptp(bends):
