@@ -52,7 +52,7 @@ class KrylovJumps:
         if math.isfinite(lagrangian(model, step, landing)):
             momentum.restart(landing)
             with suppress(SubproblemFailed):
-                found = momentum.advance(model, rough=True)
+                found = momentum.advance(model.rough((landing, step.at.point)), rough=True)
         before = lagrangian(model, step, step.u)
         after = math.inf if found is None else lagrangian(model, step, found.u)
         self._has_paid = after <= before + ROUGH_NOISE * abs(before)

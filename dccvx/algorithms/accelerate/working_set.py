@@ -99,7 +99,9 @@ class WorkingSet:
             while step is not None:
                 yield step
                 step = self._krylov.step_after(small, momentum, step, self._residual, self._target)
-                serves = 0 if step else serves
+                if step is not None:  # or the error of far anchors would pass for curvature
+                    stage = small = small.rough((step.u, step.at.point))
+                    serves = 0
 
     def _jump(self, model: Model, at: Array, step: Step, momentum: Momentum) -> bool:
         landing = self._newton.after(model, at, step, momentum.steps, self._goal)

@@ -87,6 +87,14 @@ def test_jumps_spare_half_the_steps_on_groups(seed, tune):
     assert with_jumps <= solved_groups(seed) / 2
 
 
+def test_the_error_of_single_precision_does_not_shrink_the_steps_after_a_jump(tune):
+    """If it passes for curvature, a few seeds in twenty take longer than with no jumps at all."""
+    tune({"working_sets.from_entries": 1000})
+    with_jumps = [solved_groups(seed) for seed in range(20)]
+    tune({"krylov.on": False})
+    assert all(steps < solved_groups(seed) for seed, steps in enumerate(with_jumps))
+
+
 @pytest.mark.parametrize("factor", [-3.0, np.nan])
 def test_jumps_that_land_badly_cost_few_steps(factor, tune, monkeypatch):
     tune({"working_sets.from_entries": 1000})
@@ -106,10 +114,10 @@ def test_the_error_of_rough_products_does_not_cut_the_last_full_step(tune, monke
 
     monkeypatch.setattr(MatrixOperator, "forward", counted)
     tune({"working_sets.from_entries": 1000})
-    for seed in range(10):
+    for seed in range(15):
         solved_groups(seed)
     with_trust = len(whole)
     tune({"working_sets.blurred": 0.0})
-    for seed in range(10):
+    for seed in range(15):
         solved_groups(seed)
     assert with_trust <= 0.8 * (len(whole) - with_trust)
