@@ -31,6 +31,11 @@ def peak(values: Any) -> float:
     return float(sizes.item(sizes.argmax())) if sizes.size else 0.0  # twice as fast as max
 
 
+def uniform(value: float, size: int) -> Array:
+    """A read-only vector of one value, which takes no memory."""
+    return np.broadcast_to(value, size)
+
+
 def as_dense(value: Any) -> Array:
     return value.toarray() if sp.issparse(value) else np.asarray(value)
 

@@ -61,7 +61,7 @@ class _Trail:
                 if ending := self._judge(current):
                     return ending
                 continue
-            k, previous = journal.count, self.last
+            k, has_moved = journal.count, self._has_moved(self.last, current)
             if ending := self._record(current, look_ahead=k >= 8 and k & (k - 1) == 0):
                 return ending
             if k >= limit:
@@ -70,7 +70,7 @@ class _Trail:
                 share *= 2
             if k - began >= share:
                 return self.last_word((Stop.SLOW, f"it had not finished after {k - began} steps"))
-            if self._has_moved(previous, current) or current.stationarity < 0.9 * lowest:
+            if has_moved or current.stationarity < 0.9 * lowest:
                 lowest, progressed = min(lowest, current.stationarity), k
             elif k - progressed > max(patience, (progressed - began) // 2):
                 raise Stalled(f"no progress in {k - progressed} iterations")

@@ -29,7 +29,9 @@ class L1:
 
     def prox(self, v: Array, step: Steps) -> Array:
         threshold = step * self.weights
-        return v - np.maximum(np.minimum(v, threshold), -threshold)
+        kept = np.minimum(v, threshold)
+        np.maximum(kept, np.negative(threshold, out=threshold), out=kept)
+        return np.subtract(v, kept, out=kept)
 
     def on(self, index: Array) -> "L1":
         return L1(self.weights[index])

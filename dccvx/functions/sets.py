@@ -24,6 +24,10 @@ class Box(Indicator):
     def prox(self, v: Array, step: Steps = 0.0) -> Array:
         return np.maximum(np.minimum(v, self.upper), self.lower)
 
+    @property
+    def is_unbounded(self) -> bool:
+        return bool((self.lower == -np.inf).all() and (self.upper == np.inf).all())
+
     def on(self, index: Array) -> "Box":
         return Box(self.lower[index], self.upper[index])
 

@@ -31,7 +31,10 @@ class Linearisation:
 
     @property
     def slope(self) -> Array:
-        slope = np.zeros(self.jacobian.shape[1]) if self.xi is None else -self.xi
+        width = self.jacobian.shape[1]
+        if self.xi is None and self.gradient is not None and self.gradient.size == width:
+            return self.gradient
+        slope = np.zeros(width) if self.xi is None else -self.xi
         if self.gradient is not None:
             slope[: self.gradient.size] += self.gradient
         return slope

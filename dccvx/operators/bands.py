@@ -31,11 +31,12 @@ def dense_products(blocks: list[Matrix], weights: Array) -> list[Array]:
     *others, last = blocks
     height, roots = max(BAND // last.shape[1], last.shape[1]), np.sqrt(weights)
     found = [np.zeros((block.shape[1], last.shape[1])) for block in blocks]
+    memory = np.empty((min(height, len(roots)), last.shape[1]))
     for a in range(0, len(roots), height):
         rows = slice(a, a + height)
         scaled = last[rows]
         scaled.data = scaled.data * np.repeat(roots[rows], np.diff(scaled.indptr))
-        band = scaled.toarray()
+        band = scaled.toarray(out=memory[: scaled.shape[0]])
         found[-1] += band.T @ band
         for total, block in zip(found, others, strict=False):
             total += block[rows].T @ (band * roots[rows, None])

@@ -34,6 +34,35 @@ def by_entry(model: Model, at: Iterate, proof: FaceProof, tol: float, stake: flo
     """At the solution u of the iterate's step. The search for a gain stops at `stake`."""
     step = at.step
     assert step is not None
+    residual, unseen, imbalance, slackness = _balance(model, at, proof)
+    leftover = np.where(imbalance <= tol, 0.0, residual + np.copysign(unseen, residual))
+    worst, p2 = peak(imbalance[leftover == 0]), step.at.p2
+    del imbalance  # memory peaks in the search for a gain
+    if at.equality is not None and model.equality is not None:
+        model = augmented_lagrangian(model, at.equality)  # for its curvature
+    gain = slackness + _gain(model, step, leftover, unseen, proof, stake)
+    drift = 0.0 if p2 is None else _drift(p2.weights(step.u.x), step.subproblem.weights)
+    return Entries(max(worst, drift), gain, residual, residual * (leftover != 0))
+
+
+def _balance(model: Model, at: Iterate, proof: FaceProof) -> tuple[Array, Array, Array, float]:
+    """By entry: the residual, what rounding hides, and both over the forces. Then the slackness."""
+    assert at.step is not None
+    (slope, sizes, slackness), own = _outer_forces(model, at, proof), proof.own
+    sizes = proof.shared(np.maximum(sizes, np.abs(own))) + TINY
+    residual = np.where(held := proof.held(slope), 0.0, slope + own)
+    # A step too short to show in x is no proof.
+    unseen = np.where(
+        held | (own == 0) & (slope == 0), 0.0, EPS * np.abs(at.step.u.x) / at.step.beta
+    )
+    imbalance = np.nan_to_num((np.abs(residual) + unseen) / sizes, copy=False, nan=np.inf)
+    return residual, unseen, imbalance, slackness
+
+
+def _outer_forces(model: Model, at: Iterate, proof: FaceProof) -> tuple[Array, Array, float]:
+    """All but those of P1 and the simple sets: their sum, the largest, and their slackness."""
+    step = at.step
+    assert step is not None
     x, multipliers, p2 = step.u.x, step.solution.multipliers, step.at.p2
     here = linearise(replace(model, p2=p2), step.u)
     row_pull, row_sizes, slackness = proof.row_forces()
@@ -45,21 +74,7 @@ def by_entry(model: Model, at: Iterate, proof: FaceProof, tol: float, stake: flo
         dual = at.equality.at(model.equality.residual(step.at.point))
         pulls.append(model.equality.operator.adjoint(dual))
         slackness += _slackness(inner(dual, model.equality.residual(step.u)), pulls[-1], x)
-        model = augmented_lagrangian(model, at.equality)  # for its curvature
-    slope = reduce(np.add, pulls)
-
-    own = proof.own
-    forces = proof.shared(reduce(np.maximum, map(np.abs, (own, row_sizes, *pulls)))) + TINY
-    residual = np.where(held := proof.held(slope), 0.0, slope + own)
-    # A step too short to show in x is no proof.
-    unseen = np.where(held | (own == 0) & (slope == 0), 0.0, EPS * np.abs(x) / step.beta)
-    imbalance = np.nan_to_num((np.abs(residual) + unseen) / forces, nan=np.inf)
-    leftover = np.where(imbalance <= tol, 0.0, residual + np.copysign(unseen, residual))
-    gain = slackness + _gain(model, step, leftover, unseen, proof, stake)
-    drift = 0.0 if p2 is None else _drift(p2.weights(x), step.subproblem.weights)
-    return Entries(
-        max(peak(imbalance[leftover == 0]), drift), gain, residual, residual * (leftover != 0)
-    )
+    return reduce(np.add, pulls), reduce(np.maximum, map(np.abs, (row_sizes, *pulls))), slackness
 
 
 def _drift(now: Array | None, used: Array | None) -> float:

@@ -1,10 +1,11 @@
 """The size of the objective at a point, against which any gain is judged."""
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from dccvx.arrays import Array, probe
+from dccvx.arrays import Array, probe, uniform
 from dccvx.model.written import Written
 
 SWING = 1e-2  # of the reach: the move whose effect stands in for an objective of zero
@@ -49,9 +50,9 @@ def term_swings(written: Written, x: Array, terms: list[Array], move: Array) -> 
 
 def _entry_swings(written: Written, x: Array, terms: list[Array], move: Array) -> list[Array]:
     """By the first of four moves that stays in the term's domain."""
-    swings = [np.full(term.size, np.nan) for term in terms]
-    for there in (x + move, x - move, x + np.abs(move), x - np.abs(move)):
-        for k, new in enumerate(written.terms(there)):
+    swings = [uniform(np.nan, term.size) for term in terms]
+    for is_one_way, sign in product((False, True), (1, -1)):
+        for k, new in enumerate(written.terms(x + sign * (np.abs(move) if is_one_way else move))):
             if not np.isfinite(swings[k]).all():
                 swings[k] = np.abs(new - terms[k])
         if all(np.isfinite(swing).all() for swing in swings):

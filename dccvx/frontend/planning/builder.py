@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from dccvx.arrays import Array
+from dccvx.arrays import Array, uniform
 from dccvx.clock import Clock
 from dccvx.frontend.adapters.rows import Coordinates
 from dccvx.frontend.adapters.tangents import poles_of
@@ -39,7 +39,7 @@ class Builder:
     def __init__(self, reading: Reading, backend: Backend, settings: Settings) -> None:
         self.reading, self.backend, self.settings = reading, backend, settings
         self.has_products = has_products(reading.program)
-        self.first_scaling = np.ones(reading.layout.size)  # the verifier may shorten a reach by it
+        self.first_scaling = uniform(1.0, reading.layout.size)  # the verifier may shorten a reach
 
     def at_the_start(self, route: Route, scaling: Array) -> SplitProblem:
         """In these units, with any products balanced at the variables' values."""

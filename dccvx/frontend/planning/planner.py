@@ -8,7 +8,7 @@ import numpy as np
 from cvxpy import Constant
 from cvxpy.atoms.affine.binary_operators import MulExpression
 
-from dccvx.arrays import Array
+from dccvx.arrays import Array, uniform
 from dccvx.frontend.calculus.terms import is_root
 from dccvx.frontend.errors import DCError
 from dccvx.frontend.expressions.matrix_free import CONELESS
@@ -45,7 +45,7 @@ class Planner:
     ) -> None:
         self.reading, self.subproblem, self.settings = reading, subproblem, settings
         self.builder = Builder(reading, backend, settings)
-        self.as_written = problem = reading.split(np.ones(reading.layout.size))
+        self.as_written = problem = reading.split(uniform(1.0, reading.layout.size))
         cost = problem.objective
         terms = [term.node for term in (*cost.convex, *cost.concave, *cost.curved)]
         self.data = sum(c.data for c in problem.constraints) + data_size(*terms)

@@ -72,5 +72,6 @@ class Splitter:
                 else read_constraint(statement, self.maps, self.may_split)
             )
         objective, *constraints = (self._read[statement] for statement in program.statements)
-        box = Box(box.lower / self.scaling, box.upper / self.scaling)
+        if not box.is_unbounded:
+            box = Box(box.lower / self.scaling, box.upper / self.scaling)
         return SplitProblem(self.maps, self.scaling, box, objective, constraints, sense, noise)

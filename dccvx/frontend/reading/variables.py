@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from dccvx.arrays import Array, as_dense
+from dccvx.arrays import Array, as_dense, uniform
 from dccvx.frontend.calculus.layout import Layout, Slot
 from dccvx.frontend.calculus.rules.refused import COUNTING
 from dccvx.frontend.errors import DCError
@@ -28,6 +28,8 @@ def check_continuous(variable: cp.Variable) -> None:
 
 def attribute_box(layout: Layout) -> Box:
     """The bounds that nonneg, nonpos and bounds= put on each coordinate."""
+    if not any(v.bounds is not None or v.is_nonneg() or v.is_nonpos() for v in layout.variables):
+        return Box(uniform(-np.inf, layout.size), uniform(np.inf, layout.size))
     lower, upper = np.full(layout.size, -np.inf), np.full(layout.size, np.inf)
     for slot in layout.slots:
         variable = slot.variable

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from dccvx.arrays import Array
+from dccvx.arrays import Array, uniform
 from dccvx.frontend.calculus.layout import Layout
 from dccvx.frontend.recognise.penalties import Block, Groups
 from dccvx.frontend.recognise.sets import Balls
@@ -53,7 +53,7 @@ class ProxComposer:
 
     def __init__(self, box: Box) -> None:
         self.box, self.size = box, box.lower.size
-        self._l1, self._ridge = np.zeros(self.size), np.zeros(self.size)
+        self._l1, self._ridge = np.zeros(self.size), uniform(0.0, self.size)
         self._levels: list[_Level] = []
         self._balls = _Level(self.size, np.inf)
         self._blocks: list[Block] = []
@@ -120,7 +120,7 @@ class ProxComposer:
     @property
     def ridge(self) -> Array:
         """The diagonal of P1's quadratic part."""
-        return 2.0 * self._ridge
+        return 2.0 * self._ridge if self._ridge.any() else self._ridge
 
     @property
     def weights(self) -> Array:

@@ -126,12 +126,13 @@ def _largest_of(core: Node, factor: Array) -> Any:
 
 
 def tightened(box: Box, sets: Sequence[Bounds | Balls]) -> Box:
+    if not (bounds := [part for part in sets if isinstance(part, Bounds)]):
+        return box
     lower, upper = box.lower.copy(), box.upper.copy()
-    for part in sets:
-        if isinstance(part, Bounds):
-            edges, above = part.limits / part.slopes + 0.0, part.slopes > 0
-            np.minimum.at(upper, part.coordinates[above], edges[above])
-            np.maximum.at(lower, part.coordinates[~above], edges[~above])
+    for part in bounds:
+        edges, above = part.limits / part.slopes + 0.0, part.slopes > 0
+        np.minimum.at(upper, part.coordinates[above], edges[above])
+        np.maximum.at(lower, part.coordinates[~above], edges[~above])
     return Box(lower, upper)
 
 
