@@ -11,12 +11,14 @@ from dccvx.operators.matrix import gathered
 
 
 class SupportColumns:
-    """Kept in the blocks in which they came: fresh memory costs more than a product does."""
+    """Kept in the blocks in which they came: fresh memory costs more than a product does.
+
+    Sparse blocks are kept by rows, as the right side of a sparse product must be.
+    """
 
     def __init__(self, fit: Fit) -> None:
         self.fit = fit
         self._blocks: list[tuple[slice, Matrix]] = []
-        self._row_copies: dict[int, Matrix] = {}
         self._gram, self._bends = np.zeros((0, 0)), np.zeros(0)
 
     @property
@@ -29,7 +31,7 @@ class SupportColumns:
             known = np.flatnonzero(kept[: len(self._gram)])
             self._gram = self._gram[known].take(known, 1)
             parts = [gathered(block, np.flatnonzero(kept[span])) for span, block in self._blocks]
-            self._blocks, self._row_copies = [], {}
+            self._blocks = []
             self._append(_joined(parts))
         if new.size:
             self._append(self.fit.operator.block(new))
@@ -57,6 +59,7 @@ class SupportColumns:
 
     def _append(self, block: Matrix) -> None:
         if block.shape[1]:
+            block = block.tocsr() if sp.issparse(block) else block
             self._blocks.append((slice(self.count, self.count + block.shape[1]), block))
 
     def _fill(self, gram: Array, k: int) -> None:
@@ -66,11 +69,11 @@ class SupportColumns:
             gram[rows, span], gram[span, rows] = product, product.T
 
     def _products(self, k: int) -> list[Array]:
-        blocks, bends = [*map(self._by_rows, range(k + 1))], self._bends
-        if sp.issparse(new := self._blocks[k][1]):
+        blocks, bends = [block for _, block in self._blocks[: k + 1]], self._bends
+        if sp.issparse(new := blocks[k]):
             if new.nnz > 0.1 * np.prod(new.shape):
                 return dense_products(blocks, bends)
-            weighted = with_rows_times(new, bends)
+            weighted = with_rows_times(new.tocsc(), bends)
             # A sparse product walks all of its left side, so that is the one block, not the many.
             return [as_dense(weighted.T @ block).T for block in blocks]
         if not np.ptp(bends):
@@ -80,14 +83,8 @@ class SupportColumns:
         weighted *= roots
         return [*(block.T @ weighted for block in blocks[:-1]), own]
 
-    def _by_rows(self, k: int) -> Matrix:
-        if k not in self._row_copies:
-            block = self._blocks[k][1]
-            self._row_copies[k] = block.tocsr() if sp.issparse(block) else block
-        return self._row_copies[k]
-
 
 def _joined(blocks: list[Matrix]) -> Matrix:
     if any(map(sp.issparse, blocks)):
-        return sp.hstack([sp.csc_array(block) for block in blocks], format="csc")
+        return sp.hstack([sp.csr_array(block) for block in blocks], format="csr")
     return np.hstack(blocks)

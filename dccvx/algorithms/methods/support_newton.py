@@ -80,7 +80,8 @@ def support_newton(context: Context, start: Start) -> Iterator[Iterate]:
         yield current
         stage = model if with_p2 else replace(model, p2=None)
         step = take_step(stage, context.solver, linearise(stage, lead), momentum.beta)
-        used, wanted = np.flatnonzero(lead.x), np.flatnonzero((step.u.x != 0) & (lead.x == 0))
+        is_used = lead.x != 0
+        used, wanted = np.flatnonzero(is_used), np.flatnonzero((step.u.x != 0) & ~is_used)
         is_settled = wanted.size <= settings.settled * used.size
         if with_p2 and test.passes(step):
             momentum.restart(lead)  # the verifier needs a step that is short enough to be stable

@@ -71,7 +71,8 @@ def _has_tiny_data(node: Node) -> bool:
 
 def _holds_noise(values: Array) -> bool:
     values = np.abs(values) if values.dtype.kind == "c" else values  # a real one needs no copy
-    return bool(((values <= NOISE) & (values >= -NOISE) & (values != 0)).any())
+    is_small = values <= NOISE
+    return bool(is_small.any() and values[is_small & (values >= -NOISE)].any())
 
 
 def _without_noise(old: Node, args: list[Node]) -> Node:

@@ -48,7 +48,7 @@ def _column_squares(fits: Sequence[Fit], sampled: bool, ridge: Array | None) -> 
         squares = fit.operator.column_squares(fit.loss.weights, sampled)
         if squares is None:
             return None
-        if ridge is not None and len(fits) == 1:
-            squares = squares + ridge / 2
+        if len(fits) == 1:
+            return squares if ridge is None else squares + ridge / 2
         total = total + squares / (np.median(squares[squares > 0]) if squares.any() else 1.0)
     return total
