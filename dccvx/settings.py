@@ -242,7 +242,7 @@ class WorkingSets:
     on: bool = True
     from_entries: int = 250_000  # below this, they save less than they cost
     # A coordinate is in play if a P1 this much weaker would let it move: early, and at the end.
-    margins: tuple[float, float] = (0.8, 0.95)
+    margins: tuple[float, float] = (0.9, 0.98)
     # A round ends when it has cut the residual this far: on a new set, and on one that has held.
     round_gains: tuple[float, float] = (0.03, 1e-6)
     aim: float = 0.7  # or to this share of the goal
@@ -261,7 +261,7 @@ class Krylov:
 
     on: bool = True
     begin: float = 0.02  # residual: before it, too many entries have yet to find their kinks
-    roughness: float = 1.5  # times the residual's root: the share of the force that a jump leaves
+    roughness: float = 4.0  # times the residual's root: the share of the force that a jump leaves
     aim: float = 0.5  # or this share of the round's target
     most_steps: int = 30
     next_at: tuple[float, float] = (0.5, 0.1)  # of the residual: after a jump that paid, or did not
