@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from dccvx.arrays import EPS
+from dccvx.arrays import EPS, TINY
 
 MAX_EVALUATIONS = 200
 
@@ -33,7 +33,7 @@ def decreasing_root(
         if abs(value) <= tolerance or high == 0 or low == upper or high - low <= 4 * EPS * t:
             return t, rate
         previous, widths = (t, value), [*widths[1:], high - low]
-        move = value / rate
+        move = value / max(rate, TINY)
         t += math.copysign(max(abs(move), 2 * EPS * t), move)
         if math.isfinite(high - low) and (not low < t < high or widths[2] > 0.5 * widths[0]):
             t = 0.5 * (low + high)

@@ -51,6 +51,10 @@ def test_the_root_is_the_multiplier(seed, upper):
         assert root == pytest.approx(expected, abs=1e-5)
 
 
+def test_a_rate_that_has_underflowed_is_no_error():
+    assert decreasing_root(lambda t: (1.0 - t, 1e-12), 0.0, 0.0, 4.0)[0] == pytest.approx(1.0)
+
+
 def test_a_function_that_stays_positive_has_no_root():
     assert decreasing_root(lambda t: (1.0 + 1 / (1 + t), 1e-12), 0.0, 1.0) is None
 
