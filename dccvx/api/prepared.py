@@ -33,6 +33,8 @@ class Prepared:
         restart: np.random.SeedSequence | None = None,
     ) -> Outcome:
         options = self.options
+        if restart is not None:  # which must end as it would on an executor
+            self.reading.maps.reset()
         request = Request(
             options.method,
             self.settings,

@@ -9,6 +9,7 @@ from dccvx.operators.base import Operator, Tally
 from dccvx.operators.matrix import multiply, multiply_adjoint
 
 SWAPPED = 2**16  # entries at once, by way of a temporary that stays in the cache
+SORTED = 128  # entries of every column at once, likewise
 
 
 class HeldColumns:
@@ -43,6 +44,14 @@ class HeldColumns:
             here, there = idle[k : k + count], late[k : k + count]
             memory[here], memory[there] = memory[there], memory[here]
         self.moves += 1
+
+    def sort(self) -> None:
+        """Back into rising order, as if none had been in play."""
+        order = np.argsort(self.held)
+        moved = np.flatnonzero(order != np.arange(order.size))
+        for k in range(0, self.memory.shape[1], SORTED):
+            self.memory[moved, k : k + SORTED] = self.memory[order[moved], k : k + SORTED]
+        self.held, self.taken, self.moves = self.held[order], 0, self.moves + 1
 
 
 class SinglePrecision(Operator):

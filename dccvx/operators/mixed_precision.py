@@ -28,6 +28,10 @@ class LargeMatrix(MatrixOperator):
     def keeps_columns(self) -> bool:
         return self.can_focus
 
+    def reset(self) -> None:
+        if "single" in vars(self):  # it has been made
+            self.single.sort()
+
     def columns(self, index: Array) -> Array | None:
         if self.matrix.dtype.kind == "c" or not self.can_focus:
             return None

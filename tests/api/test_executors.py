@@ -12,6 +12,7 @@ from distributed import Client, LocalCluster
 from small_models import recovery, spread_points
 
 import dccvx
+from dccvx.api.prepared import Prepared
 
 
 @pytest.fixture(scope="module")
@@ -89,3 +90,20 @@ def test_a_worker_may_end_in_mid_solve(client):
     assert ended[0] not in client.nthreads()
     assert model.problem.status == "optimal"
     assert value == pytest.approx(dense.problem.solve(method="fpa_retract"), rel=1e-6)
+
+
+def test_a_restart_on_a_large_matrix_does_not_depend_on_the_runs_before_it(monkeypatch):
+    """Runs reorder the columns of its single-precision copy, which would change the rounding."""
+    ends, run = [], Prepared.run
+
+    def recorded(prepared, values, clock, watcher=None, restart=None):
+        outcome = run(prepared, values, clock, watcher, restart)
+        ends.append(outcome.x)
+        return outcome
+
+    monkeypatch.setattr(Prepared, "run", recorded)
+    with ThreadPoolExecutor(1) as pool:
+        for executor in (None, pool):
+            problem = instances.model(instances.make("gaussian", 0.5, 0))[0]
+            problem.solve(method="fpa_retract", restarts=2, seed=0, executor=executor)
+    np.testing.assert_array_equal(ends[1:3], ends[4:])

@@ -37,6 +37,9 @@ def test_every_operator_stays_right_while_the_columns_move():
             x, w = rng.standard_normal(at.size), rng.standard_normal(30)
             assert part.forward(x) == pytest.approx(A[:, at] @ x, abs=1e-4)
             assert part.adjoint(w) == pytest.approx(A[:, at].T @ w, abs=1e-4)
+        if counts == [1]:
+            whole.reset()
+            assert np.array_equal(whole.single.memory, A.T.astype(np.float32))
         index = rng.permutation(500)[:450]
         assert whole.columns(index) == pytest.approx(A[:, index], abs=1e-6)
     assert np.array_equal(A, before)

@@ -14,7 +14,9 @@ from dccvx.frontend.reductions.program import program_of
 from dccvx.settings import Settings
 
 KEY = "dccvx"  # in the problem's cache for solvers
-MOST_ENTRIES = 200_000  # of data, which are copied to see any change in place
+# Of data, which are copied to see any change in place. Parameters count too, so that no copy of a
+# large one in single precision outlives its value.
+MOST_ENTRIES = 200_000
 _UNSEEN = *OPAQUE, *CONELESS, cp.perspective, SuppFuncAtom  # they hold data out of sight
 
 
@@ -39,6 +41,7 @@ def take_reading(problem: cp.Problem, settings: Settings) -> KeptReading | None:
     if kept is None or not kept.serves(problem, settings):
         return None
     kept.reading.refresh()
+    kept.reading.maps.reset()
     return kept
 
 
@@ -49,6 +52,7 @@ def keep_reading(reading: Reading, settings: Settings, kept: KeptReading | None)
         nodes = list(walk(*(arg for s in program_of(problem).statements for arg in s.args)))
         leaves = [node for node in nodes if isinstance(node, cp.Constant | cp.Variable)]
         size = sum(leaf.value.size for leaf in leaves if isinstance(leaf, cp.Constant))
+        size += sum(node.size for node in nodes if isinstance(node, cp.Parameter))
         if size <= MOST_ENTRIES and not any(isinstance(node, _UNSEEN) for node in nodes):
             kept = KeptReading(reading, settings, leaves)
     if kept is not None:

@@ -46,6 +46,11 @@ class LinearMaps:
         operators, offsets = zip(*pairs, strict=True)
         return Stack(operators, [offset.size for offset in offsets]), np.concatenate(offsets)
 
+    def reset(self) -> None:
+        """So that the next run rounds as it would on a fresh reading."""
+        for matrix in self._large.values():
+            matrix.reset()
+
     def _from_form(self, form: Affine, kind: type) -> tuple[Operator, Array]:
         parts = [self._part(part) for part in form.parts]
         scales = [_flat(form, part.scale) for part in form.parts]

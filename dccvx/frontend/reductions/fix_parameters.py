@@ -86,7 +86,7 @@ class FixParameters(Reduction):
             return with_evident_sign(node)
         if isinstance(node, cp.Parameter):
             fixed = constant(parameter_value(node))
-            self._check(fixed.value, node)
+            self._check(fixed.value, node, remember=False)  # it may change in place
             return fixed
         frozen = self._with_frozen_data(keeping(node, args))
         if isinstance(node, InRange):

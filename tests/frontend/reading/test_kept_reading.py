@@ -56,3 +56,26 @@ def test_a_copy_is_read_afresh(twin):
     problem = build(np.array)[0]
     value = problem.solve(method="fpa_retract")
     assert twin(problem).solve(method="fpa_retract") == pytest.approx(value)
+
+
+def sensing(A, b):
+    data, x = cp.Parameter(A.shape, value=A.copy()), cp.Variable(A.shape[1])
+    cost = cp.norm1(x) - 0.9 * cp.norm(x)
+    return cp.Problem(cp.Minimize(cost), [cp.norm(data @ x - b) <= 0.1 * np.linalg.norm(b)]), data
+
+
+@pytest.mark.parametrize("shape", [(60, 200), (300, 1000)])  # the second has a rough copy
+def test_a_matrix_parameter_that_changes_in_place_is_read_again(shape):
+    A, b, _ = measurements(*shape)
+    problem, data = sensing(A, b)
+    problem.solve(method="fpa_retract")
+    data.value[:, ::2] *= -1
+    fresh = sensing(data.value, b)[0]
+    for solved in (problem, fresh):
+        solved.solve(method="fpa_retract", warm_start=False)
+        assert solved.status == cp.OPTIMAL
+    np.testing.assert_array_equal(problem.variables()[0].value, fresh.variables()[0].value)
+
+    data.value[0, 0] = np.nan
+    with pytest.raises(ValueError, match="holds NaN"):
+        problem.solve(method="fpa_retract")
