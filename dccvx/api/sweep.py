@@ -1,5 +1,6 @@
 """Solves along a Parameter, each solve starting from the ones before."""
 
+import copy
 import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -7,6 +8,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+import scipy.sparse as sp
 
 from dccvx.algorithms.stops import Stop
 from dccvx.api.extras import with_bar
@@ -70,7 +72,7 @@ def sweep(
         raise TypeError(f"sweep needs a cvxpy.Parameter, not {type(parameter).__name__}.")
     if not any(parameter is found for found in problem.parameters()):
         raise ValueError(f"{parameter.name()} is not a Parameter of the problem.")
-    given = list(values)
+    given = [_own_copy(value) for value in values]
     if not given:
         raise ValueError("sweep needs at least one value.")
     with kept_values([parameter, *problem.variables()], always=True):
@@ -80,6 +82,11 @@ def sweep(
         found = _solve_along(reading, parameter, checked, chosen)
     results = [outcome.result for outcome in found]
     return Sweep(parameter, np.array(checked), results, _stacked(reading, found))
+
+
+def _own_copy(value: Any) -> Any:
+    """A generator may refill one array for every value."""
+    return value.toarray() if sp.issparse(value) else copy.deepcopy(value)
 
 
 def _checked(parameter: cp.Parameter, value: Any) -> Any:

@@ -3,6 +3,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from small_models import recovery, state
 
 import dccvx
@@ -96,3 +97,20 @@ def test_progress_bars(capsys):
     model.problem.solve(method="fpa_retract", restarts=3, progress=True)
     bars = capsys.readouterr().err
     assert all(part in bars for part in ("sweep", "2/2", "restarts", "3/3"))
+
+
+def refilled(matrices):
+    buffer = np.empty(matrices.shape[1:])
+    for matrix in matrices:
+        buffer[:] = matrix
+        yield buffer
+
+
+@pytest.mark.parametrize("given", [refilled, lambda matrices: map(sp.csr_array, matrices)])
+def test_a_sweep_over_matrices_that_are_sparse_or_share_their_memory(given):
+    matrices = np.random.default_rng(0).standard_normal((3, 8, 4))
+    data, x = cp.Parameter((8, 4)), cp.Variable(4)
+    path = dccvx.sweep(cp.Problem(cp.Minimize(cp.sum_squares(data @ x - 1))), data, given(matrices))
+    expected = [np.linalg.lstsq(A, np.ones(8))[1].item() for A in matrices]
+    assert path.objective == pytest.approx(expected, rel=1e-6)
+    assert np.array_equal(path.values, matrices)
