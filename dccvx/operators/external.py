@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from dccvx.arrays import Array
+from dccvx.arrays import Array, peak
 
 MOST_DIRECT = 8e9  # bytes of a Dask array, up to which its workers are called directly
+MODEST = 1e10  # a larger input, from a run that diverges, may overflow through no fault of the data
 Place = tuple[int, ...]
 Work = Callable[[Any, Array], Array]
 
@@ -39,6 +40,8 @@ class MatrixFree:
         if not (self.is_complex_linear or adjoint or given.imag.any()):
             given = given.real.copy()
         product = np.array(self._product(given, adjoint)).ravel()
+        if not np.isfinite(product).all() and peak(v) < MODEST:
+            raise ValueError("The operator returns NaN or inf.")
         if product.dtype.kind == "c" and not self.is_complex and product.imag.any():
             raise ValueError("The operator returns complex values, but its dtype is real.")
         return product.astype(complex) if self.is_complex else product.real.astype(float)

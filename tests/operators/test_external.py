@@ -47,3 +47,13 @@ def test_a_closed_client_is_named():
         operator = dccvx.operator(da.ones((4, 6), chunks=2))
     with pytest.raises(RuntimeError, match=r"client .* has closed"):
         _ = (operator @ np.ones(6)).value
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf])
+def test_data_that_turn_bad_after_they_were_wrapped_are_refused(bad):
+    A, x = np.random.default_rng(0).standard_normal((20, 50)), cp.Variable(50)
+    residual = dccvx.operator(aslinearoperator(A)) @ x - 1
+    A[0, 0] = bad
+    with pytest.raises(ValueError, match="NaN or inf"):
+        cp.Problem(cp.Minimize(cp.sum_squares(residual) + cp.norm1(x))).solve(method="fpa_retract")
+    assert x.value is None
