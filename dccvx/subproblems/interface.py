@@ -64,6 +64,9 @@ class FaceProof(Protocol):
     def held(self, slope: Array) -> Array:
         """Marks the entries that a kink or a bound holds in place against this slope."""
 
+    def at_rest(self) -> Array:
+        """Marks the entries on which `own` is truly zero, and not just lost in a short step."""
+
     def shared(self, sizes: Array) -> Array:
         """The sizes, with the largest for all the entries that one norm ties together."""
 

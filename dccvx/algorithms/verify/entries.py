@@ -52,9 +52,9 @@ def _balance(model: Model, at: Iterate, proof: FaceProof) -> tuple[Array, Array,
     sizes = proof.shared(np.maximum(sizes, np.abs(own))) + TINY
     residual = np.where(held := proof.held(slope), 0.0, slope + own)
     # A step too short to show in x is no proof.
-    unseen = np.where(
-        held | (own == 0) & (slope == 0), 0.0, EPS * np.abs(at.step.u.x) / at.step.beta
-    )
+    unseen = np.where(held, 0.0, EPS * np.abs(at.step.u.x) / at.step.beta)
+    if unseen[unforced := (own == 0) & (slope == 0)].any():
+        unseen[unforced & proof.at_rest()] = 0.0
     imbalance = np.nan_to_num((np.abs(residual) + unseen) / sizes, copy=False, nan=np.inf)
     return residual, unseen, imbalance, slackness
 

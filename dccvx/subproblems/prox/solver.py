@@ -58,9 +58,19 @@ class _Forces:
 
     def held(self, slope: Array) -> Array:
         """The fixed points of every proximal step, even one too long for rounding to hide."""
-        step = 1e10 * self.beta
-        stays = self.parts.penalty.prox(self.x - step * slope, step * self.weights) == self.x
-        return stays & (self.x - step * slope != self.x)
+        target = self.x - self._long_step * slope
+        return self._stays(target) & (target != self.x)
+
+    def at_rest(self) -> Array:
+        return self._stays(self.x)
+
+    @property
+    def _long_step(self) -> float:
+        """It must not shrink with a beta that has collapsed."""
+        return max(1e10 * self.beta, 1e30)
+
+    def _stays(self, target: Array) -> Array:
+        return self.parts.penalty.prox(target, self._long_step * self.weights) == self.x
 
     def shared(self, sizes: Array) -> Array:
         largest = np.zeros(sizes.size)

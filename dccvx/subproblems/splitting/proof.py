@@ -77,6 +77,9 @@ class SplitProof:
     def held(self, slope: Array) -> Array:
         return np.zeros(slope.size, bool)
 
+    def at_rest(self) -> Array:
+        return self.own == 0
+
     def shared(self, sizes: Array) -> Array:
         for term in self.pairs:
             labels = term.function.ties(term.offset.size)
