@@ -40,13 +40,14 @@ def aimed_inside(context: Context, step: Step, allowed: float = 0.0) -> Step:
     This mends a near miss where a retraction would fill in zeros, or where there is no x°.
     """
     model, solver, settings = context.model, context.solver, context.settings.tightening
+    first = step
     tries = settings.cheap_tries if solver.traits.cheap else settings.dear_tries
     for attempt in range(tries if settings.on else 0):
         values = model.row_values(step.u)
         if (values <= 0).all() or (
             values <= allowed * (sizes := model.row_magnitudes(step.u))
         ).all():
-            break
+            return step
         context.journal.note_once("tightening", "rows were tightened to keep a step feasible")
         margin = settings.margin * np.maximum(values, 0.0) + 4.0**attempt * EPS * sizes
         tighter = replace(step.subproblem, values=step.subproblem.values + margin)
@@ -58,7 +59,8 @@ def aimed_inside(context: Context, step: Step, allowed: float = 0.0) -> Step:
             solution = replace(solution, x=step.u.x)
         u = step.u if solution.x is step.u.x else Point(solution.x)
         step = Step(step.at, tighter, solution, u)
-    return step
+    # After a wide miss, each margin can throw u further out than the last.
+    return step if model.row_values(step.u).max() <= model.row_values(first.u).max() else first
 
 
 def within_nonconvex_rows(context: Context, step: Step) -> Step:

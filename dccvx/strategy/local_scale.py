@@ -40,7 +40,8 @@ def local_factors(model: Model, at: Iterate, leftover: Array | None, most_entrie
                 room, objective_size(model.written, x).fine / (np.abs(leftover) + TINY)
             )
             bends = np.maximum(bends, np.abs(leftover) / (far + TINY))
-        return np.sqrt(usual / step.solution.proof.shared(np.where(bends > 0, bends, usual)))
+        factors = np.sqrt(usual / step.solution.proof.shared(np.where(bends > 0, bends, usual)))
+        return np.where(factors > 0, factors, 1.0)  # a curvature may have overflowed
     if x.size > most_entries:
         return np.ones(x.size)
     gauge = _Gauge(model, x)
