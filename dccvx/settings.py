@@ -146,6 +146,7 @@ class Continuation:
 @group
 class FirstPoint:
     stale: float = 1e3  # lengths: a start this large may be left from other data
+    far_outside: float = 0.5  # violation, from which continuation leads a given start inside
     nudge: float = 1e-3  # by symmetry, the convex part's minimiser is often a saddle
     relaxed_step: float = 100.0  # a proximal term that only keeps the relaxation bounded
     inwards: float = 0.1  # share of the way to C's centre, off an edge where slopes are infinite
@@ -247,6 +248,7 @@ class WorkingSets:
     round_gains: tuple[float, float] = (0.03, 1e-6)
     aim: float = 0.7  # or to this share of the goal
     round_steps: tuple[int, int] = (24, 96)  # or after this many, which doubles while the set holds
+    multiplier_growth: float = 3.0  # or when the multipliers have grown this much
     jump_gain: float = 1e-3  # the same for Newton jumps, whose long moves outrun single precision
     sure: float = 0.1  # residual below which a new set counts as one that has held
     blurred: float = 1e-5  # residual below which the next full step cannot show the curvature

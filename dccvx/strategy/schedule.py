@@ -17,7 +17,7 @@ from dccvx.algorithms.escape.search import lower_start
 from dccvx.algorithms.events import Journal
 from dccvx.algorithms.iterate import Iterate, Start
 from dccvx.algorithms.methods.table import Method, method_for
-from dccvx.algorithms.start.first_point import first_point
+from dccvx.algorithms.start.first_point import first_point, led_inside
 from dccvx.algorithms.start.inside_path import start_inside
 from dccvx.algorithms.start.nonconvex import into_nonconvex_set
 from dccvx.algorithms.start.sampling import restart_point, restart_prices
@@ -102,6 +102,9 @@ class Schedule:
             values = restart_point(self.context, values)
         values = np.full(model.size, np.nan) if values is None else values
         start = first_point(self.context, values, interior)
+        is_default = request.method == "fpa_retract" and self.settings.acceleration.on
+        if is_default and x is None and not draw and not np.isnan(values).all():
+            start = led_inside(self.context, start)
 
         prices = [*(restart_prices(self.context) if draw else self.settings.nonconvex_start.prices)]
         if model.nonconvex is not None and self._method.needs_feasible_start:

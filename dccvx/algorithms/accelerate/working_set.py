@@ -59,11 +59,13 @@ class WorkingSet:
         if full is None:
             return
         anchors = momentum.u, full.at.point
+        # Higher multipliers would call in more columns, without which a g_i may be out of reach.
+        ceiling = self.settings.multiplier_growth * full.smooth_multipliers.sum()
         with narrowed(self.context.model, momentum, self._active, anchors, self._store) as small:
             for step in islice(self._steps(small, momentum), self._length):
                 self._residual = estimate(small, step)
                 yield self._residual
-                if self._residual <= self._target:
+                if self._residual <= self._target or step.smooth_multipliers.sum() > ceiling:
                     break
         if self._has_jumped:  # far enough for the error of rough products to matter
             momentum.restart(Point(momentum.u.x))

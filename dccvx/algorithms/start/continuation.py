@@ -29,8 +29,11 @@ from dccvx.subproblems.interface import Subproblem
 Arrival = Callable[[Model, Point, float, float], bool]
 
 
-def continuation(context: Context, origin: Point) -> Start | None:
-    """A start that may be slightly infeasible, or None if the model has no misfit to follow."""
+def continuation(context: Context, origin: Point, is_given: bool = False) -> Start | None:
+    """A start that may be slightly infeasible, or None if the model has no misfit to follow.
+
+    From a given point, P2 acts from the first step, so that the path keeps to that point's valley.
+    """
     model, settings = context.model, context.settings.continuation
     misfit, arrived = _misfit(model, origin, settings)
     if misfit is None or not settings.on:
@@ -54,7 +57,8 @@ def continuation(context: Context, origin: Point) -> Start | None:
     may_wait = by_rounds and whole is not None and misfit is model.loss
     crowd = settings.crowded * sum(fit.offset.size for fit in misfit.terms) if may_wait else np.inf
     while not is_over and momentum.steps < settings.max_steps:
-        if weight < settings.concave_from * first and np.count_nonzero(momentum.u.x) <= crowd:
+        is_due = is_given or weight < settings.concave_from * first
+        if is_due and np.count_nonzero(momentum.u.x) <= crowd:
             true, cheap = replace(true, p2=whole), replace(cheap, p2=whole)
         # A step on the true products renews the anchors before single precision runs out.
         renew = weight < settings.renewal * anchored
@@ -76,7 +80,8 @@ def continuation(context: Context, origin: Point) -> Start | None:
             momentum.restart(step.u)
     if true.p2 is None and np.count_nonzero(momentum.u.x) > crowd:
         _ease_in(context, replace(true, p2=whole), momentum, weight, store)
-    context.journal.note("start", f"by continuation from zero, in {momentum.steps} steps")
+    where = "the given point" if is_given else "zero"
+    context.journal.note("start", f"by continuation from {where}, in {momentum.steps} steps")
     end = Point(momentum.u.x)  # without the cheap residuals, which do for the lead
     return Start(end, momentum.u, beta=momentum.beta * weight, weight=weight, store=store)
 

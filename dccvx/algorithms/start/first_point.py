@@ -68,6 +68,25 @@ def _from(context: Context, values: Array, interior: Point | None) -> Start:
     return replace(start, point=retract(model, start.lead, interior), interior=interior)
 
 
+def led_inside(context: Context, start: Start) -> Start:
+    """With a lead by continuation, if the user's values lie far outside a large model's g_i.
+
+    From out there, FPA's multipliers would swamp P1 and fill in every zero.
+    """
+    model, far = context.model, context.settings.first_point.far_outside
+    suits = model.can_focus and model.p1_is_penalty and context.solver.traits.cheap
+    if not suits or model.is_curved or model.nonconvex is not None or model.equality is not None:
+        return start
+    if start.weight is not None or not model.constraints or not model.violation(start.lead) > far:
+        return start
+    if (found := continuation(context, start.lead, is_given=True)) is None:
+        return start
+    point = retract(model, found.point, start.interior)
+    if model.objective(start.point) < model.objective(point):
+        point = start.point
+    return replace(found, point=point, lead=found.point, interior=start.interior)
+
+
 def _at(context: Context, point: Point, where: str) -> Start:
     context.journal.note("start", where)
     return Start(point, point)
