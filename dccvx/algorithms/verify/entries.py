@@ -99,35 +99,42 @@ def _gain(
     to_bounds = np.where(leftover != 0, np.abs(leftover) * room, 0.0)
     near = to_bounds <= 0.1 * stake / np.count_nonzero(leftover)
     free = np.where(near, 0.0, leftover)
-    gain = _newton_gain(model, step.u, step.smooth_multipliers, free, unseen, proof, stake)
+    loose = np.zeros(x.size, bool)
+    # A force that could matter gains most if the entries in balance give way to it. And what the
+    # step hid of it is then no mere rounding: another entry's curvature may have cut the step.
+    if np.abs(free) @ np.abs(x) > stake:
+        loose, unseen = (leftover == 0) & (unseen > 0), np.zeros(x.size)
+    gain = _newton_gain(model, step, free, loose, unseen, proof, stake)
     return float(to_bounds[near].sum() + min(gain, to_bounds[~near].sum()))
 
 
 def _newton_gain(
     model: Model,
-    point: Point,
-    multipliers: Array,
+    step: Step,
     force: Array,
+    loose: Array,
     unseen: Array,
     proof: FaceProof,
     stake: float,
 ) -> float:
-    """Half the squared Newton decrement on the entries with a force, by conjugate gradients.
+    """Half the squared Newton decrement on the forced and `loose` entries, by conjugate gradients.
 
     It is at least what any one entry gains alone, and sees valleys that no single entry does.
     A force that the search leaves unexplained may lie along a flat one, as far as x is long.
     """
     if not (moving := force != 0).any():
         return 0.0
+    point, multipliers = step.u, step.smooth_multipliers
     parts = list(model.weighted_smooth_parts(multipliers))
 
     def curved(v: Array) -> Array:
         products = (g.hessian_product(point, weights, v) for g, weights in parts)
         return np.where(moving, sum(products, proof.curved(v)), 0.0)
 
-    diagonal = curvature_diagonal(model, point, multipliers, moving) + proof.diagonal
+    diagonal = curvature_diagonal(model, point, multipliers, moving | loose) + proof.diagonal
     if not (diagonal[moving] > 0).all():
         return np.inf
+    moving |= loose & (diagonal > 0)
     inverse = np.where(moving, 1 / (diagonal + TINY), 0.0)
     alone, gain = 0.5 * peak(force**2 * inverse), 0.0
     # Rounding leaves a force in every direction, flat ones too, and that proves no slope.
