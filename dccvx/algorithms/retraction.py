@@ -60,7 +60,8 @@ def aimed_inside(context: Context, step: Step, allowed: float = 0.0) -> Step:
         u = step.u if solution.x is step.u.x else Point(solution.x)
         step = Step(step.at, tighter, solution, u)
     # After a wide miss, each margin can throw u further out than the last.
-    return step if model.row_values(step.u).max() <= model.row_values(first.u).max() else first
+    before, after = (model.row_values(s.u).max(initial=-np.inf) for s in (first, step))
+    return step if after <= before else first
 
 
 def within_nonconvex_rows(context: Context, step: Step) -> Step:
