@@ -62,8 +62,6 @@ class MatrixFree:
             raise ValueError(
                 "The operator has no adjoint. Give it an rmatvec that applies A^H."
             ) from error
-        if not (np.isfinite(image).all() and np.isfinite(back).all()):
-            raise ValueError("The operator returns NaN or inf.")
         left, right = np.vdot(w, image), np.vdot(back, x)
         if not self.is_complex_linear:
             left, right = left.real, right.real
