@@ -36,6 +36,13 @@ def uniform(value: float, size: int) -> Array:
     return np.broadcast_to(value, size)
 
 
+def times(a: Any, b: Any) -> Any:
+    """a * b, which is the other one itself, not a copy, if either is the number 1."""
+    if isinstance(a, float) and a == 1:
+        return b
+    return a if isinstance(b, float) and b == 1 else a * b
+
+
 def as_dense(value: Any) -> Array:
     return value.toarray() if sp.issparse(value) else np.asarray(value)
 

@@ -41,8 +41,8 @@ class ConvergenceTest:
         """
         scale = self.model.scale
         if gap is None:
-            self.latest = estimate(self.model, step)
-            gap = max(1.0, scale.step / step.beta) * float(step.move @ step.move) / step.beta
+            self.latest, move = estimate(self.model, step), step.move
+            gap = max(1.0, scale.step / step.beta) * float(move @ move) / step.beta
         else:
             self.latest = math.sqrt(gap / scale.objective)
         # Near the end, a conic solver's error swamps the move, and only the gain says anything.

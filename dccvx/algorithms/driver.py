@@ -10,6 +10,7 @@ from dccvx.algorithms.methods.table import Method
 from dccvx.algorithms.stops import ENDINGS, NoFeasiblePoint, Stalled, Stop, stop_for
 from dccvx.algorithms.verify.report import Report
 from dccvx.algorithms.verify.verifier import verify
+from dccvx.model.point import Point
 from dccvx.subproblems.interface import SubproblemFailed
 
 Ending = tuple[Stop, str]
@@ -135,7 +136,8 @@ class _Trail:
         if is_new and self._landmarks and (how := self._divergence(current, look_ahead)):
             return Stop.DIVERGED, how
         if look_ahead or not self._landmarks:
-            self._landmarks[1:] = [current]
+            point = Point(current.point.x, current.point.residuals)  # without its gradients
+            self._landmarks[1:] = [replace(current, point=point, step=None)]
         return (Stop.CALLBACK, "the callback stopped the run") if asked_to_stop else None
 
     def _divergence(self, current: Iterate, look_ahead: bool) -> str | None:

@@ -1,7 +1,7 @@
 """One solved subproblem, and what it shows of the model's curvature."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -28,10 +28,10 @@ class Step:
     subproblem: Subproblem
     solution: Solution
     u: Point
-    move: Array = field(init=False)
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "move", self.u.x - self.at.point.x)
+    @property
+    def move(self) -> Array:
+        return self.u.x - self.at.point.x
 
     @property
     def beta(self) -> float:

@@ -71,13 +71,19 @@ class Selection(Operator):
         between = Selection(read[outputs, 0], self.is_complex, inputs.at.size, scale)
         return Subset(outputs, len(read)), between
 
+    def outputs_of(self, inputs: Array) -> Array | None:
+        """The output that reads each, or -1. None if complex, or if two read any one input."""
+        if not self.is_real:
+            return None
+        if (span := self._span) is not None:
+            return np.where((span.start <= inputs) & (inputs < span.stop), inputs - span.start, -1)
+        return None if self._outputs is None else self._outputs[inputs]
+
     @cached_property
-    def outputs(self) -> Array | None:
-        """For each input, the output that reads it, or -1. None if complex, or if two read one."""
+    def _outputs(self) -> Array | None:
         outputs = np.full(self.size, -1)
         outputs[self.index] = np.arange(self.index.size)
-        repeats = np.count_nonzero(outputs >= 0) < self.index.size
-        return None if repeats or not self.is_real else outputs
+        return None if np.count_nonzero(outputs >= 0) < self.index.size else outputs
 
 
 @dataclass(frozen=True)
@@ -101,9 +107,8 @@ class Product(Operator):
 
     def _picked(self, read: Callable[[Array], Matrix | None], index: Array) -> Matrix | None:
         selection = self.selection
-        if selection.outputs is None:
+        if (at := selection.outputs_of(index)) is None:
             return None
-        at = selection.outputs[index]
         block = read(np.maximum(at, 0))
         factors = (at >= 0) * (1.0 if selection.scale is None else selection.scale[at])
         if block is None or (factors == 1).all():

@@ -72,9 +72,16 @@ class Layout:
         return probe(self.size)
 
     @cached_property
+    def coordinates(self) -> Array:
+        """Their numbers, which every selection of x shares."""
+        return np.arange(self.size)
+
+    @cached_property
     def tied(self) -> Array:
         """A label for each coordinate. Those with the same one can only be scaled together."""
-        labels = np.arange(self.size)
+        if not any(slot.basis is not None or slot.is_complex for slot in self.slots):
+            return self.coordinates
+        labels = self.coordinates.copy()
         for slot in self.slots:
             if slot.basis is not None:
                 labels[slot.span] = slot.span.start

@@ -63,6 +63,8 @@ class Planner:
             self.first = self._recorded(route, problem, built)
         else:
             self.builder.first_scaling = problem.scaling if scaling is None else scaling
+            if (self.builder.first_scaling != 1).any():  # then no plan runs on the unscaled model
+                self._fitting.pop("prox", None)
             self.first = self._guessed(route, self.builder.first_scaling)
 
     def _first_route(self) -> tuple[Route, str]:

@@ -57,7 +57,7 @@ class Reading:
         self.layout = Layout(self.program.variables)
         self._measure()
         self.maps = LinearMaps(self.layout, settings.working_sets.from_entries)
-        self._splitters: dict[tuple[bytes, bool], Splitter] = {}
+        self._splitters: dict[tuple[bool, bool], Splitter] = {}
 
     @property
     def variables(self) -> list[cp.Variable]:
@@ -82,8 +82,10 @@ class Reading:
         self, scaling: Array, balance: Reduction | None = None, may_split: bool = True
     ) -> SplitProblem:
         """In the coordinates x / scaling, with any products balanced by the given reduction."""
-        key = (scaling.tobytes() if (scaling != 1).any() else b""), may_split
-        splitter = self._splitters.pop(key, None) or Splitter(self.maps, scaling, may_split)
+        key = bool((scaling != 1).any()), may_split
+        splitter = self._splitters.get(key)
+        if splitter is None or not np.array_equal(splitter.scaling, scaling):
+            splitter = Splitter(self.maps, scaling, may_split)
         self._splitters = {k: s for k, s in self._splitters.items() if not k[0]} | {key: splitter}
         return splitter.split(self.program, self.box, self.sense, self.noise, balance)
 

@@ -61,10 +61,11 @@ def _bound(variable: cp.Variable, side: int) -> Array:
 
 def current_values(layout: Layout) -> Array:
     """The variables' values as a flat vector, NaN where there is none."""
+    values = [v.value if v.sparse_idx is None else v.value_sparse for v in layout.variables]
+    if all(value is None for value in values):
+        return uniform(np.nan, layout.size)
     x = np.full(layout.size, np.nan)
-    for slot in layout.slots:
-        variable = slot.variable
-        value = variable.value if variable.sparse_idx is None else variable.value_sparse
+    for slot, value in zip(layout.slots, values, strict=True):
         if value is not None:
             x[slot.span] = _coordinates(slot, value, "The start")
     return x

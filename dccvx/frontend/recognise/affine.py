@@ -9,7 +9,7 @@ from cvxpy.atoms.affine.add_expr import AddExpression
 from cvxpy.atoms.affine.binary_operators import MulExpression
 from cvxpy.atoms.affine.index import index, special_index
 
-from dccvx.arrays import Array
+from dccvx.arrays import Array, times
 from dccvx.frontend.calculus.layout import Layout
 from dccvx.frontend.calculus.rules import rule_for
 from dccvx.frontend.calculus.sparse_jacobian import REARRANGING
@@ -69,7 +69,7 @@ class AffineReader:
         if core is not node:
             if (inner := self(core)) is None or core.shape != node.shape:
                 return None
-            parts = [replace(part, scale=factor * part.scale) for part in inner.parts]
+            parts = [replace(part, scale=times(factor, part.scale)) for part in inner.parts]
             return Affine(node.shape, parts, offset + factor * inner.offset)
         if isinstance(node, AddExpression):
             return self._sum(node)
@@ -86,7 +86,7 @@ class AffineReader:
             slot = None if hasattr(node, "definition") else self.layout[node]
             found = None
             if slot is not None and slot.basis is None:
-                places = np.arange(slot.span.start, slot.span.stop, 1 + slot.is_complex)
+                places = self.layout.coordinates[slot.span][:: 1 + slot.is_complex]
                 part = Part(1.0, places.reshape(node.shape, order="F"), slot.is_complex)
                 found = Affine(node.shape, [part])
             self._variables[id(node)] = found

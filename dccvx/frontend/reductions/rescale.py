@@ -27,8 +27,8 @@ class Rescale(Reduction):
         self._scaled: dict[int, Node] = {}
         for slot in layout.slots:
             if (scaling[slot.span] != 1).any():
-                variable = slot.variable
-                factors = constant(np.full(variable.shape, slot.entry_values(scaling)))
+                variable, values = slot.variable, slot.entry_values(scaling)
+                factors = constant(values if np.ndim(values) else np.full(variable.shape, values))
                 scaled = with_symmetry_of(variable, cp.multiply(factors, variable))
                 self._scaled[id(variable)] = as_written(scaled, variable)
 
