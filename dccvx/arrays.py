@@ -54,6 +54,14 @@ def largest(values: Array, count: int) -> Array:
     return np.argpartition(-values, count)[:count]
 
 
+def submatrix(square: Array, index: Array) -> Array:
+    """A copy of some rows and the same columns. By bands of rows: np.ix_ is three times slower."""
+    found = np.empty((index.size, index.size))
+    for a in range(0, index.size, 128):
+        square[index[a : a + 128]].take(index, 1, found[a : a + 128], "clip")
+    return found
+
+
 def combined(rows: Matrix, weights: Array) -> Array:
     """weights @ rows. BLAS is slow on a single dense row."""
     if isinstance(rows, np.ndarray) and len(rows) == 1:

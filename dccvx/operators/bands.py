@@ -4,9 +4,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from dccvx.arrays import Array, Matrix, squared
+from dccvx.arrays import Array, Matrix, as_dense, squared
 
-BAND = 2**18  # entries: a band stays in the cache
+BAND = 2**17  # entries: a band stays in the cache
 
 
 def sparse_column_squares(matrix: Matrix, weights: Array) -> Array:
@@ -23,7 +23,31 @@ def sparse_column_squares(matrix: Matrix, weights: Array) -> Array:
             total += type(matrix)(parts, (b - a, columns)).T @ weights[a:b]
         else:
             total[a:b] = type(matrix)(parts, (rows, b - a)).T @ weights
+        del parts  # before the next are made
     return total
+
+
+def column_bands(index: Array, counts: Array) -> list[Array]:
+    """Some columns, which have these numbers of entries, in runs of about a band's worth."""
+    return np.split(index, 1 + np.flatnonzero(np.diff(np.cumsum(counts) // BAND)))
+
+
+def sparse_products(blocks: list[Matrix], weights: Array) -> list[Array]:
+    """block' diag(weights) last, for CSR blocks.
+
+    A sparse product walks all of its left side, so that is the last block, not the many.
+    """
+    last = blocks[-1]
+    found = [np.zeros((last.shape[1], block.shape[1])) for block in blocks]
+    size = max(BAND, 4 * last.shape[0])  # every band has a start for each row
+    for a in range(0, last.nnz, size):
+        b = min(a + size, last.nnz)
+        parts = last.data[a:b], last.indices[a:b], last.indptr.clip(a, b) - a
+        band = type(last)(parts, last.shape).tocsc()
+        band.data *= weights[band.indices]
+        for total, block in zip(found, blocks, strict=True):
+            total += as_dense(band.T @ block)
+    return [total.T for total in found]
 
 
 def dense_products(blocks: list[Matrix], weights: Array) -> list[Array]:

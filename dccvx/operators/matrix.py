@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from dccvx.arrays import Array, Matrix, Subset
-from dccvx.operators.bands import sparse_column_squares
+from dccvx.operators.bands import column_bands, sparse_column_squares
 from dccvx.operators.base import Embedded, Operator, Store, Tally
 
 SAMPLED_ROWS = 48
@@ -24,12 +24,15 @@ def multiply(matrix: Any, v: Array) -> Array:
 def multiply_sparse(matrix: Matrix, v: Array) -> Array:
     """matrix @ v, from only the columns that v uses if those are few."""
     is_dense = isinstance(matrix, np.ndarray)
-    if v.ndim == 1 and matrix.size >= LARGE and (is_dense or matrix.format == "csc"):
-        used = np.flatnonzero(v != 0)
-        count = len(matrix) * used.size if is_dense else np.diff(matrix.indptr)[used].sum()
+    if v.ndim > 1 or matrix.size < LARGE or not (is_dense or matrix.format == "csc"):
+        return multiply(matrix, v)
+    used = np.flatnonzero(v != 0)
+    if is_dense:
         # Picking columns out of rows wastes most of each cache line.
-        if count <= matrix.size // (24 if is_dense and matrix.flags.c_contiguous else 5):
+        if len(matrix) * used.size <= matrix.size // (24 if matrix.flags.c_contiguous else 5):
             return multiply(gathered(matrix, used), v[used])
+    elif (counts := matrix.indptr[used + 1] - matrix.indptr[used]).sum() <= matrix.size // 5:
+        return sum(multiply(matrix[:, at], v[at]) for at in column_bands(used, counts))
     return multiply(matrix, v)
 
 

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from dccvx.arrays import TINY, Array
+from dccvx.arrays import TINY, Array, submatrix
 from dccvx.model.simple_set import Faces
 from dccvx.operators.cholesky import BLOCK
 from dccvx.operators.updated_inverse import UpdatedInverse
@@ -109,6 +109,7 @@ class L1Programme:
     def _face(self, free: Array) -> tuple[Array, Callable[[Array], Array]]:
         """The free entries in some order, and a solver for their block. The latest is kept."""
         if self._free is None or not np.array_equal(free, self._free):
+            self._solve = np.asarray  # the old block goes before the new one is made
             # A small block is not worth a factor of its own.
             self._inverse = self._inverse_on(free) if free.size > 2 * BLOCK else None
             self._free, inverse = free, self._inverse
@@ -121,12 +122,13 @@ class L1Programme:
                 if (new := inverse.keep_only(free)).size:
                     inverse.border(new, self.hessian[new][:, inverse.index].T, self._block(new))
                 return inverse
+        self._inverse = inverse = None
         with suppress(np.linalg.LinAlgError):
             return UpdatedInverse(free, self._block(free))
         return None
 
     def _block(self, index: Array) -> Array:
-        return _firm(self.hessian[index].take(index, 1))
+        return _firm(submatrix(self.hessian, index))
 
 
 def _firm(block: Array) -> Array:

@@ -10,13 +10,16 @@ from dccvx.model.model import Model, Subtracted
 from dccvx.model.point import Point
 from dccvx.model.restriction import restricted
 from dccvx.model.smooth import Composite
+from dccvx.operators.cholesky import Cholesky
 from dccvx.settings import SupportNewton
 
 
 def columns_are_apart(gram: Array, least: float) -> bool:
     """Whether their correlation matrix has no lower eigenvalue."""
+    lowered = gram.copy()
+    np.fill_diagonal(lowered, (1 - least) * gram.diagonal())
     try:
-        np.linalg.cholesky(gram - np.diag(least * gram.diagonal()))
+        Cholesky(lowered)
     except np.linalg.LinAlgError:
         return False
     return True
@@ -48,9 +51,14 @@ class Support:
         new = np.flatnonzero(is_new)
         self.index = np.concatenate([self.index[kept], new])
         if new.size or not kept.all():
-            self._p2 = None
+            self._p2, self._grams = None, []
+            vars(self).pop("_programme", None)
         for block in self._blocks:
             block.change(kept, new)
+
+    @property
+    def is_sparse(self) -> bool:
+        return any(block.is_sparse for block in self._blocks)
 
     def are_apart(self, least: float) -> bool:
         """By the latest Hessian, if there is one."""

@@ -3,10 +3,9 @@
 import numpy as np
 import scipy.sparse as sp
 
-from dccvx.arrays import Array, Matrix, as_dense
+from dccvx.arrays import Array, Matrix, submatrix
 from dccvx.model.smooth import Fit
-from dccvx.operators.bands import dense_products
-from dccvx.operators.compose import with_rows_times
+from dccvx.operators.bands import dense_products, sparse_products
 from dccvx.operators.matrix import gathered
 
 
@@ -25,11 +24,15 @@ class SupportColumns:
     def count(self) -> int:
         return self._blocks[-1][0].stop if self._blocks else 0
 
+    @property
+    def is_sparse(self) -> bool:
+        return any(sp.issparse(block) for _, block in self._blocks)
+
     def change(self, kept: Array, new: Array) -> None:
         """`kept` marks the columns that stay, and `new` holds the numbers of those to follow."""
         if not kept.all():
             known = np.flatnonzero(kept[: len(self._gram)])
-            self._gram = self._gram[known].take(known, 1)
+            self._gram = submatrix(self._gram, known)
             parts = [gathered(block, np.flatnonzero(kept[span])) for span, block in self._blocks]
             self._blocks = []
             self._append(_joined(parts))
@@ -51,10 +54,10 @@ class SupportColumns:
         if known < self.count:
             gram = np.empty((self.count, self.count))
             gram[:known, :known] = self._gram[:known, :known]
+            self._gram = gram
             for k, (span, _) in enumerate(self._blocks):
                 if span.stop > known:
                     self._fill(gram, k)
-            self._gram = gram
         return self._gram
 
     def _append(self, block: Matrix) -> None:
@@ -71,11 +74,8 @@ class SupportColumns:
     def _products(self, k: int) -> list[Array]:
         blocks, bends = [block for _, block in self._blocks[: k + 1]], self._bends
         if sp.issparse(new := blocks[k]):
-            if new.nnz > 0.1 * np.prod(new.shape):
-                return dense_products(blocks, bends)
-            weighted = with_rows_times(new.tocsc(), bends)
-            # A sparse product walks all of its left side, so that is the one block, not the many.
-            return [as_dense(weighted.T @ block).T for block in blocks]
+            is_full = new.nnz > 0.1 * np.prod(new.shape)
+            return (dense_products if is_full else sparse_products)(blocks, bends)
         if not np.ptp(bends):
             return [bends[0] * (block.T @ new) for block in blocks]
         weighted = new * (roots := np.sqrt(bends)[:, None])

@@ -4,7 +4,7 @@ With no g_i, every point of the box is feasible. Each full step shows which colu
 and is the one that goes before the verifier.
 """
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -69,9 +69,14 @@ def _are_apart(model: Model, index: Array, least: float) -> bool:
 
 def support_newton(context: Context, start: Start) -> Iterator[Iterate]:
     """From no start, P2 waits until the convex model is solved. A wide support goes to momentum."""
+    if start.weight is None and (start.is_arbitrary or not suits_momentum(context, start.lead)):
+        start = yield from _rounds(context, start)
+    yield from accelerated_fpa(context, start)
+
+
+def _rounds(context: Context, start: Start) -> Generator[Iterate, None, Start]:
+    """For as long as they pay. Returns where momentum should go on from."""
     model, settings = context.model, context.settings.support
-    if start.weight is not None or (not start.is_arbitrary and suits_momentum(context, start.lead)):
-        yield from accelerated_fpa(context, start)
     current, test = Iterate.at(model, start.point), ConvergenceTest(context)
     support, lead = Support(model, settings), start.point
     momentum = Momentum(context, lead, start.beta or model.scale.step)
@@ -84,6 +89,8 @@ def support_newton(context: Context, start: Start) -> Iterator[Iterate]:
         used, wanted = np.flatnonzero(is_used), np.flatnonzero((step.u.x != 0) & ~is_used)
         is_settled = wanted.size <= settings.settled * used.size
         if with_p2 and test.passes(step):
+            if support.is_sparse:  # its copies would crowd the verifier, and a claim seldom fails
+                support = Support(model, settings)
             momentum.restart(lead)  # the verifier needs a step that is short enough to be stable
             yield current.claimed(step := momentum.advance(model))
         p2_enters = not with_p2 and wanted.size <= settings.convex_until * used.size
@@ -110,7 +117,7 @@ def support_newton(context: Context, start: Start) -> Iterator[Iterate]:
         if candidate.objective <= current.objective:
             current = candidate
         current = replace(current, step=step, stationarity=test.latest)
-    yield from accelerated_fpa(context, replace(start, point=current.point, lead=lead))
+    return replace(start, point=current.point, lead=lead)
 
 
 def _almost_wanted(context: Context, model: Model, step: Step, count: int) -> Array:

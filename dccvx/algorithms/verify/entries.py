@@ -11,7 +11,7 @@ import numpy as np
 
 from dccvx.algorithms.iterate import Iterate
 from dccvx.algorithms.step import Step
-from dccvx.arrays import EPS, TINY, Array, combined, inner, peak, probe
+from dccvx.arrays import EPS, TINY, Array, Subset, combined, inner, peak, probe
 from dccvx.model.augmented import augmented_lagrangian
 from dccvx.model.linearisation import linearise
 from dccvx.model.model import Model
@@ -92,57 +92,59 @@ def _slackness(products: Array | float, pull: Array, x: Array) -> float:
 def _gain(
     model: Model, step: Step, leftover: Array, unseen: Array, proof: FaceProof, stake: float
 ) -> float:
-    if not leftover.any():
+    if not (forced := np.flatnonzero(leftover)).size:
         return 0.0
-    box, x = model.C.box, step.u.x
-    room = np.where(leftover > 0, x - box.lower, box.upper - x)
-    to_bounds = np.where(leftover != 0, np.abs(leftover) * room, 0.0)
-    near = to_bounds <= 0.1 * stake / np.count_nonzero(leftover)
-    free = np.where(near, 0.0, leftover)
-    loose = np.zeros(x.size, bool)
+    box, x, force = model.C.box.on(forced), step.u.x[forced], leftover[forced]
+    to_bounds = np.abs(force) * np.where(force > 0, x - box.lower, box.upper - x)
+    near = to_bounds <= 0.1 * stake / forced.size
+    is_free = np.zeros(leftover.size, bool)
+    is_free[forced[~near]] = True
     # A force that could matter gains most if the entries in balance give way to it. And what the
     # step hid of it is then no mere rounding: another entry's curvature may have cut the step.
-    if np.abs(free) @ np.abs(x) > stake:
-        loose, unseen = (leftover == 0) & (unseen > 0), np.zeros(x.size)
-    gain = _newton_gain(model, step, free, loose, unseen, proof, stake)
+    matters = np.abs(force[~near]) @ np.abs(x[~near]) > stake
+    at = np.flatnonzero(is_free | (matters & (leftover == 0) & (unseen > 0)))
+    hidden = np.zeros(at.size) if matters else unseen[at]
+    gain = _newton_gain(model, step, at, leftover[at], hidden, proof, stake)
     return float(to_bounds[near].sum() + min(gain, to_bounds[~near].sum()))
 
 
 def _newton_gain(
     model: Model,
     step: Step,
+    at: Array,
     force: Array,
-    loose: Array,
     unseen: Array,
     proof: FaceProof,
     stake: float,
 ) -> float:
-    """Half the squared Newton decrement on the forced and `loose` entries, by conjugate gradients.
+    """Half the squared Newton decrement on some entries, by conjugate gradients.
 
     It is at least what any one entry gains alone, and sees valleys that no single entry does.
     A force that the search leaves unexplained may lie along a flat one, as far as x is long.
     """
-    if not (moving := force != 0).any():
+    if not at.size:
         return 0.0
-    point, multipliers = step.u, step.smooth_multipliers
+    point, multipliers, subset = step.u, step.smooth_multipliers, Subset(at, model.size)
     parts = list(model.weighted_smooth_parts(multipliers))
 
-    def curved(v: Array) -> Array:
-        products = (g.hessian_product(point, weights, v) for g, weights in parts)
-        return np.where(moving, sum(products, proof.curved(v)), 0.0)
+    def curved(z: Array) -> Array:
+        v = subset.embedded(z)
+        products = (g.hessian_product(point, weights, v)[at] for g, weights in parts)
+        return np.where(moving, sum(products, proof.curved(v)[at]), 0.0)
 
-    diagonal = curvature_diagonal(model, point, multipliers, moving | loose) + proof.diagonal
-    if not (diagonal[moving] > 0).all():
+    wanted = subset.embedded(np.ones(at.size, bool))
+    diagonal = curvature_diagonal(model, point, multipliers, wanted) + proof.diagonal
+    stiffness, diagonal = diagonal @ point.x**2, diagonal[at]
+    if not (moving := diagonal > 0)[force != 0].all():
         return np.inf
-    moving |= loose & (diagonal > 0)
-    inverse = np.where(moving, 1 / (diagonal + TINY), 0.0)
+    inverse, sizes = np.where(moving, 1 / (diagonal + TINY), 0.0), np.abs(point.x[at])
     alone, gain = 0.5 * peak(force**2 * inverse), 0.0
     # Rounding leaves a force in every direction, flat ones too, and that proves no slope.
-    rounding = 64 * (EPS**2 * moving.sum() * (diagonal @ point.x**2) + unseen**2 @ inverse)
+    rounding = 64 * (EPS**2 * moving.sum() * stiffness + unseen**2 @ inverse)
     rounding += 1e-26 * float(force**2 @ inverse)
     direction, previous = 0 * force, np.inf
     for count in range(MOST_STEPS + 1 if np.count_nonzero(moving) > 1 else 0):
-        energy, unexplained = float(force**2 @ inverse), float(np.abs(force) @ np.abs(point.x))
+        energy, unexplained = float(force**2 @ inverse), float(np.abs(force) @ sizes)
         if max(alone, gain) > stake or energy <= rounding:
             break
         if count >= NEWTON_STEPS and unexplained <= stake:
