@@ -16,7 +16,7 @@ def runs_away(model: Model, first: Iterate, current: Iterate, factor: float) -> 
 
 def falls_along_ray(model: Model, earlier: Iterate, current: Iterate) -> bool:
     """Whether the objective keeps falling, feasibly, over 25 decades in the run's direction."""
-    here, before = current.point, current.objective
+    here, before, box = current.point, current.objective, model.C.box
     travelled = peak(here.x - earlier.point.x)
     if not (travelled > 0 and before < earlier.objective):
         return False
@@ -24,8 +24,8 @@ def falls_along_ray(model: Model, earlier: Iterate, current: Iterate) -> bool:
     for decade in (*range(13), 16, 20, 25):
         far = here.towards(earlier.point, -stride * 10.0**decade)
         # The first point costs no product. Further out, its residuals would be all rounding.
-        if decade or not (model.C.box.prox(far.x) == far.x).all():
-            far = Point(model.C.box.prox(far.x))
+        if decade or not ((box.lower <= far.x) & (far.x <= box.upper)).all():
+            far = Point(box.prox(far.x))
         there = Iterate.at(model, far)
         if there.violation > model.feasibility or model.crosses_pole(here.x, far.x):
             return False

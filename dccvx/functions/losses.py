@@ -161,7 +161,9 @@ class Logistic(Loss):
     """log(1 + exp(r))."""
 
     def entries(self, r: Array) -> Array:
-        return np.maximum(r, 0.0) + np.log1p(np.exp(-np.abs(r)))  # faster than logaddexp
+        found = np.log1p(np.exp(-np.abs(r)))  # faster than logaddexp
+        found += np.maximum(r, 0.0)
+        return found
 
     def slopes(self, r: Array) -> Array:
         return expit(r)

@@ -13,6 +13,11 @@ class Point:
     pulls: dict[object, tuple[Array, Array]] = field(default_factory=dict)  # w and A' w, by fit
     pulled_by: dict[object, object] = field(default_factory=dict)  # which copy of the fit that was
 
+    def forget_pulls(self) -> None:
+        """For a point that is kept, though no further step starts from it."""
+        self.pulls.clear()
+        self.pulled_by.clear()
+
     def towards(self, other: "Point", t: float) -> "Point":
         """(1 - t) self + t other. A negative t extrapolates."""
         if t == 0 or other is self:

@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from dccvx.arrays import Array, Matrix, Subset
-from dccvx.model.model import Function, Model, Subtracted
+from dccvx.functions.penalties import ComposedProx
+from dccvx.model.model import Model, Subtracted
 from dccvx.model.point import Point
 from dccvx.model.smooth import Composite, Fit, Smooth
 from dccvx.operators.base import Store
@@ -22,10 +23,11 @@ class Restriction:
 
     def model(self, whole: Model) -> Model:
         """Only for taking steps: C is the solver's affair, and stays whole."""
+        assert isinstance(whole.p1, ComposedProx)
         return replace(
             whole,
             size=self.subset.at.size,
-            p1=_Function(whole.p1, self.subset),
+            p1=whole.p1.on(self.subset),
             p2=whole.p2 and restricted(whole.p2, self.subset, uses=5),
             loss=whole.loss and self._smooth(whole.loss),
             constraints=[self._smooth(g) for g in whole.constraints],
@@ -61,17 +63,12 @@ def restricted(p2: Subtracted, subset: Subset, uses: int) -> Subtracted:
 
 
 @dataclass(frozen=True)
-class _Function:
-    whole: Function
+class _Subtracted(Subtracted):
+    whole: Subtracted
     subset: Subset
 
     def value(self, x: Array) -> float:
         return self.whole.value(self.subset.embedded(x))
-
-
-@dataclass(frozen=True)
-class _Subtracted(_Function, Subtracted):
-    whole: Subtracted
 
     def tangent_gap(self, x: Array, base: Array) -> float:
         return self.whole.tangent_gap(self.subset.embedded(x), self.subset.embedded(base))

@@ -27,6 +27,11 @@ def sparse_column_squares(matrix: Matrix, weights: Array) -> Array:
     return total
 
 
+def column_counts(matrix: Matrix, index: Array) -> Array:
+    """The entries in each of these columns of a CSC matrix."""
+    return matrix.indptr[index + 1] - matrix.indptr[index]
+
+
 def column_bands(index: Array, counts: Array) -> list[Array]:
     """Some columns, which have these numbers of entries, in runs of about a band's worth."""
     return np.split(index, 1 + np.flatnonzero(np.diff(np.cumsum(counts) // BAND)))

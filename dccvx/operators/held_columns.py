@@ -62,13 +62,13 @@ class SinglePrecision(Operator):
         self._moves = -1
 
     def forward(self, x: Array) -> Array:
-        (matrix, places), (size, unit) = self._begin_product(), _unit_single(x)
+        (matrix, places), (size, unit) = self._begin_product(), unit_single(x)
         spread = np.zeros(matrix.shape[1], unit.dtype)
         spread[places] = unit
         return size * multiply(matrix, spread)
 
     def adjoint(self, w: Array) -> Array:
-        (matrix, places), (size, unit) = self._begin_product(), _unit_single(w)
+        (matrix, places), (size, unit) = self._begin_product(), unit_single(w)
         return size * multiply_adjoint(matrix, unit)[places]
 
     def _begin_product(self) -> tuple[Array, Array]:
@@ -83,7 +83,7 @@ class SinglePrecision(Operator):
         return self._found
 
 
-def _unit_single(v: Array) -> tuple[np.float64, Array]:
+def unit_single(v: Array) -> tuple[np.float64, Array]:
     """v as a length and a unit vector, which is safe from underflow in single precision."""
     size = math.sqrt(np.vdot(v, v).real) or 1.0
     unit = (v * (1 / size)).astype(np.complex64 if v.dtype.kind == "c" else np.float32)

@@ -1,13 +1,14 @@
 """Dense and sparse matrices as operators, without copies."""
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from dccvx.arrays import Array, Matrix, Subset
-from dccvx.operators.bands import column_bands, sparse_column_squares
-from dccvx.operators.base import Embedded, Operator, Store, Tally
+from dccvx.arrays import Array, Matrix
+from dccvx.operators.bands import column_bands, column_counts, sparse_column_squares
+from dccvx.operators.base import Operator, Tally
 
 SAMPLED_ROWS = 48
 LARGE = 250_000  # entries, from which a look for zeros costs nothing beside the product
@@ -31,8 +32,8 @@ def multiply_sparse(matrix: Matrix, v: Array) -> Array:
         # Picking columns out of rows wastes most of each cache line.
         if len(matrix) * used.size <= matrix.size // (24 if matrix.flags.c_contiguous else 5):
             return multiply(gathered(matrix, used), v[used])
-    elif (counts := matrix.indptr[used + 1] - matrix.indptr[used]).sum() <= matrix.size // 5:
-        return sum(multiply(matrix[:, at], v[at]) for at in column_bands(used, counts))
+    elif (counts := column_counts(matrix, used)).sum() <= matrix.size // 5:
+        return reduce(np.add, (multiply(matrix[:, at], v[at]) for at in column_bands(used, counts)))
     return multiply(matrix, v)
 
 
@@ -85,16 +86,6 @@ class MatrixOperator(Operator):
             return sp.csc_array(self.matrix[:, index])
         is_whole = np.array_equal(index, np.arange(self.matrix.shape[1]))
         return self.matrix if is_whole else gathered(self.matrix, index)
-
-    @property
-    def can_focus(self) -> bool:
-        return sp.issparse(self.matrix) and self.width == 1 and self.matrix.nnz >= LARGE
-
-    def on(self, inputs: Subset, store: Store) -> Operator:
-        if not self.can_focus:
-            return Embedded(self, inputs)
-        matrix = self.matrix if self.matrix.format in ("csr", "csc") else self.matrix.tocsc()
-        return MatrixOperator(matrix[:, inputs.at], self.tally)
 
     def column_squares(self, weights: Array, sampled: bool) -> Array | None:
         rows = weights.reshape(-1, self.width, order="F").mean(axis=1)

@@ -1,14 +1,17 @@
-"""Cheap products with a large dense matrix: single precision, on the columns in play."""
+"""Cheap products with a large matrix: single precision, on the columns in play."""
 
 from functools import cached_property
 
 import numpy as np
 
 from dccvx.arrays import Array, Subset, peak
+from dccvx.operators.bands import column_counts
 from dccvx.operators.base import Embedded, Operator, Store
-from dccvx.operators.held_columns import HeldColumns, SinglePrecision
+from dccvx.operators.held_columns import HeldColumns, SinglePrecision, unit_single
 from dccvx.operators.matrix import MatrixOperator, gathered
-from dccvx.operators.single_copy import single_columns
+from dccvx.operators.single_copy import single_columns, single_sparse_columns
+
+EXACT_SHARE = 0.25  # of a sparse matrix, up to which its columns in play keep their precision
 
 
 class LargeMatrix(MatrixOperator):
@@ -49,3 +52,30 @@ class LargeMatrix(MatrixOperator):
             return Embedded(self, inputs)
         self.single.bring_forward(inputs.at)
         return SinglePrecision(self.single, inputs.at, self.tally)
+
+
+class LargeSparseMatrix(MatrixOperator):
+    """A sparse matrix that is worth a copy of its columns in play, which may be most of it."""
+
+    @property
+    def can_focus(self) -> bool:
+        return True
+
+    def on(self, inputs: Subset, store: Store) -> Operator:
+        matrix, at = self.matrix, inputs.at
+        matrix = matrix if matrix.format in ("csr", "csc") else matrix.tocsc()
+        entries = column_counts(matrix, at).sum() if matrix.format == "csc" else 0
+        single = single_sparse_columns(matrix, at) if entries > EXACT_SHARE * matrix.nnz else None
+        if single is None:
+            return MatrixOperator(matrix[:, at], self.tally)
+        return _SingleSparse(single, self.tally)
+
+
+class _SingleSparse(MatrixOperator):
+    def forward(self, x: Array) -> Array:
+        size, unit = unit_single(x)
+        return size * super().forward(unit)
+
+    def adjoint(self, w: Array) -> Array:
+        size, unit = unit_single(w)
+        return size * super().adjoint(unit)

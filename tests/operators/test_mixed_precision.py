@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
 
 from dccvx.arrays import Subset
-from dccvx.operators import held_columns, single_copy
+from dccvx.operators import bands, held_columns, single_copy
 from dccvx.operators.base import Tally
-from dccvx.operators.mixed_precision import LargeMatrix
+from dccvx.operators.mixed_precision import LargeMatrix, LargeSparseMatrix
 
 
 @pytest.mark.parametrize("order", "CF")
@@ -80,3 +81,34 @@ def test_the_copy_starts_no_threads_if_blas_may_not(monkeypatch):
     monkeypatch.setattr(single_copy, "PER_THREAD", 10)
     monkeypatch.delattr(single_copy, "ThreadPoolExecutor")
     assert single_copy.single_columns(np.ones((30, 100))).all()
+
+
+def thinned(rng):
+    A = rng.standard_normal((30, 100)) * (rng.random((30, 100)) < 0.3)
+    A[:, [0, 50, -1]] = 0.0
+    return A
+
+
+@pytest.mark.parametrize("form", [sp.csc_array, sp.csr_array, sp.coo_array])
+@pytest.mark.parametrize("unit", [1.0, 1 + 2j])
+@pytest.mark.parametrize("count", [5, 60, 100])
+def test_sparse_columns_in_play(form, unit, count, monkeypatch):
+    monkeypatch.setattr(bands, "BAND", 100)
+    rng = np.random.default_rng(0)
+    A, at = unit * thinned(rng), np.sort(rng.choice(100, count, replace=False))
+    part = LargeSparseMatrix(form(A), Tally()).on(Subset(at, 100), {})
+    is_single = form is not sp.csr_array and count > 5
+    assert (np.finfo(part.matrix.dtype).bits == 32) == is_single
+    for size in (1.0, 1e-60, 1e60):
+        x, w = (size * (1 - 1j) * rng.standard_normal(n) for n in (count, 30))
+        error = size * (1e-4 if is_single else 1e-12)
+        assert part.forward(x) == pytest.approx(A[:, at] @ x, abs=error, rel=0)
+        assert part.adjoint(w) == pytest.approx(A[:, at].conj().T @ w, abs=error, rel=0)
+
+
+@pytest.mark.parametrize("unit", [1e-60, 1e-42, 1e38, 1e60])
+def test_a_sparse_column_in_extreme_units_is_not_lost(unit):
+    A, x = thinned(np.random.default_rng(0)), np.eye(100)[77] / unit
+    A[:, 77] *= unit
+    part = LargeSparseMatrix(sp.csc_array(A), Tally()).on(Subset(np.arange(100), 100), {})
+    assert part.forward(x) == pytest.approx(A @ x, rel=1e-6)

@@ -65,12 +65,12 @@ class Support:
         return bool(self._grams) and columns_are_apart(self._programme.hessian, least)
 
     def minimum(self, point: Point, accuracy: float, with_p2: bool, p2_enters: bool) -> Point:
-        """Proximal Newton steps from the point. None touches a column outside the support."""
-        index, blocks, x = self.index, self._blocks, point.x.copy()
+        """Proximal Newton steps from the point. It is zero outside the support, and stays so."""
+        blocks, z = self._blocks, point.x[self.index]
         residuals = [block.fit.residual(point) for block in blocks]
         is_quadratic, slack = self.is_quadratic, self.settings.slack * (accuracy > 1e-3)
         for count in range(self.settings.newton_steps):
-            programme, slope = self._quadratic(z := x[index], residuals, None if count else point)
+            programme, slope = self._quadratic(z, residuals, None if count else point)
             linear = slope - programme.hessian @ z
             new = self._eased_in(programme, linear, z) if p2_enters and is_quadratic else z
             xi = self._tangent(new)[0] if with_p2 else 0.0
@@ -81,9 +81,10 @@ class Support:
             changes = [block.forward(new - z) for block in blocks]
             share = 1.0 if is_quadratic else self._share(residuals, changes, slope - xi, z, new)
             residuals = [r + share * change for r, change in zip(residuals, changes, strict=True)]
-            x[index] = new if share == 1 else z + share * (new - z)
-            if is_quadratic or share * peak(new - z) <= 10 * accuracy * peak(new):
+            moved, z = share * peak(new - z), new if share == 1 else z + share * (new - z)
+            if is_quadratic or moved <= 10 * accuracy * peak(new):
                 break
+        x = Subset(self.index, point.x.size).embedded(z)
         return Point(x, dict(zip((block.fit.key for block in blocks), residuals, strict=True)))
 
     def _eased_in(self, programme: L1Programme, linear: Array, z: Array) -> Array:

@@ -67,6 +67,7 @@ class WorkingSet:
                 yield self._residual
                 if self._residual <= self._target or step.smooth_multipliers.sum() > ceiling:
                     break
+        full.at.point.forget_pulls()
         if self._has_jumped:  # far enough for the error of rough products to matter
             momentum.restart(Point(momentum.u.x))
         elif self._residual <= self.settings.blurred:

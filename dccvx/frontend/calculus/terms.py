@@ -9,6 +9,7 @@ from cvxpy.atoms.affine.add_expr import AddExpression
 from cvxpy.atoms.affine.affine_atom import AffAtom
 from cvxpy.atoms.affine.binary_operators import DivExpression, MulExpression, multiply
 from cvxpy.atoms.affine.promote import Promote
+from cvxpy.atoms.affine.sum import Sum
 from cvxpy.atoms.affine.unary_operators import NegExpression
 from cvxpy.atoms.elementwise.power import Power
 from cvxpy.atoms.pnorm import Pnorm
@@ -133,6 +134,8 @@ def _pushed_down(node: Node, weights: Array) -> list[tuple[Array, Any]]:
     """Constants that are added or stacked get a weight too; constant factors do not."""
     if isinstance(node, AddExpression) and all(arg.shape == node.shape for arg in node.args):
         return [(weights, arg) for arg in node.args]
+    if isinstance(node, Sum):
+        return [(summed_back(node, weights), node.args[0])]
     read = (lambda arg: arg.value) if type(node) is MulExpression else dense
     known = [read(arg) if isinstance(arg, cp.Constant) else None for arg in node.args]
     is_product = isinstance(node, PRODUCTS)

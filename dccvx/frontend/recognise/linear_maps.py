@@ -6,6 +6,7 @@ from weakref import WeakValueDictionary
 
 import cvxpy as cp
 import numpy as np
+import scipy.sparse as sp
 from cvxpy.atoms.affine.binary_operators import MulExpression
 
 from dccvx.arrays import Array
@@ -19,14 +20,14 @@ from dccvx.operators.compose import Combination, Product, Selection, Stack
 from dccvx.operators.external import DaskMatrix, MatrixFree
 from dccvx.operators.fetched import RemoteMatrix
 from dccvx.operators.matrix import MatrixFreeOperator, MatrixOperator
-from dccvx.operators.mixed_precision import LargeMatrix
+from dccvx.operators.mixed_precision import LargeMatrix, LargeSparseMatrix
 
 
 class LinearMaps:
     """Keeps each large matrix's single-precision copy for as long as the model is in use."""
 
     def __init__(self, layout: Layout, large: int) -> None:
-        """A dense matrix with `large` entries or more may be used in single precision."""
+        """A matrix with `large` entries or more may be used in single precision."""
         self.layout, self.read, self.tally = layout, AffineReader(layout), Tally()
         self.large = large
         self._large: WeakValueDictionary[object, LargeMatrix] = WeakValueDictionary()
@@ -71,6 +72,8 @@ class LinearMaps:
             return Product(MatrixFreeOperator(part.data, self.tally, columns), selection)
         if isinstance(part.data, np.ndarray) and part.data.size >= self.large and columns == 1:
             return Product(self._prepared(part.data), selection)
+        if sp.issparse(part.data) and part.data.nnz >= self.large and columns == 1:
+            return Product(LargeSparseMatrix(part.data, self.tally), selection)
         return Product(MatrixOperator(part.data, self.tally, columns), selection)
 
     def _prepared(self, data: Array) -> LargeMatrix:

@@ -40,6 +40,8 @@ BOUNDED = {
 PENALISED = {
     "lasso": (cp.sum_squares(A @ x - b) + 0.1 * cp.norm1(x),),
     "signs and a ridge": (cp.sum_squares(A @ x - b) + cp.norm1(x) + cp.sum_squares(x), x >= 0),
+    "two blocks": (cp.sum_squares(A @ y + SPARSE @ x - b) + 0.1 * (cp.norm1(x) + cp.norm1(y)),),
+    "reversed": (cp.sum_squares(SPARSE @ x[::-1] - b) + 0.1 * cp.norm1(x),),
     "an intercept": (cp.sum_squares(A @ x + shift - b - 1) + 0.1 * cp.norm1(x),),
     "logistic": (cp.sum(cp.logistic(-cp.multiply(np.sign(b), A @ x))) + 0.1 * cp.norm1(x),),
     "huber, sparse": (cp.sum(cp.huber(SPARSE @ x - b, 0.05)) + 0.05 * cp.norm1(x),),

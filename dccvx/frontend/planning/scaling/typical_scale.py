@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from cvxpy.atoms.affine.add_expr import AddExpression
 
-from dccvx.arrays import Array, peak
+from dccvx.arrays import Array, peak, probe
 from dccvx.frontend.calculus.layout import Layout
 from dccvx.frontend.calculus.tape import Tape
 from dccvx.frontend.expressions.trees import Node
@@ -25,9 +25,10 @@ Images = Sequence[tuple[Fit, Array]]  # each fit's product with the layout's noi
 
 def typical_scale(problem: SplitProblem, model: Model) -> TypicalScale:
     layout, fits = problem.layout, [*model.fits(), *([model.equality] if model.equality else [])]
-    images = [(fit, fit.operator.forward(layout.noise)) for fit in fits]
+    noise = probe(layout.size)  # the layout would keep its own for the whole run
+    images = [(fit, fit.operator.forward(noise)) for fit in fits]
     length = typical_length(problem, images)
-    return TypicalScale(length, _typical_slope(model, layout, length, images))
+    return TypicalScale(length, _typical_slope(model, layout, noise, length, images))
 
 
 def typical_length(problem: SplitProblem, images: Images) -> float:
@@ -68,8 +69,8 @@ def _hints_of_trees(layout: Layout, roots: Sequence[Node]) -> tuple[list[float],
 
     Sums with a constant term come first; the others are weaker evidence.
     """
-    tape, probe = Tape(layout, *roots), probe_direction(layout)
-    passes = [tape.forward(t * probe, strict=False) for t in (0.0, 1.0, FAR)]
+    tape, direction = Tape(layout, *roots), probe_direction(layout)
+    passes = [tape.forward(t * direction, strict=False) for t in (0.0, 1.0, FAR)]
     with_constant: list[float] = []
     without: list[float] = []
     for node in tape.nodes:
@@ -109,16 +110,18 @@ def probe_direction(layout: Layout) -> Array:
     return x
 
 
-def _typical_slope(model: Model, layout: Layout, length: float, images: Images) -> float:
+def _typical_slope(
+    model: Model, layout: Layout, noise: Array, length: float, images: Images
+) -> float:
     """How fast the objective's parts change along a ray through x."""
-    for there in _probes(model, layout, length, images):
+    for there in _probes(model, layout, noise, length, images):
         x, origin = there.x, Point(np.zeros(layout.size))
         before = np.array(model.objective_terms(there))
         for fit in model.fits():
             fit.residual(origin)
         change = np.abs(model.objective_terms(there.towards(origin, 1e-3)) - before).sum()
         if change <= 1e-12 * np.abs(before).sum():  # as for a ratio, which is constant on a ray
-            aside = Point(x * (1 - 1e-3 * layout.noise))
+            aside = Point(x * (1 - 1e-3 * noise))
             change = np.abs(model.objective_terms(aside) - before).sum()
         slope = float(change / (1e-3 * np.abs(x).sum()))
         if 0 < slope < np.inf:
@@ -126,12 +129,14 @@ def _typical_slope(model: Model, layout: Layout, length: float, images: Images) 
     return 1.0 / length
 
 
-def _probes(model: Model, layout: Layout, length: float, images: Images) -> Iterator[Point]:
+def _probes(
+    model: Model, layout: Layout, noise: Array, length: float, images: Images
+) -> Iterator[Point]:
     box = model.C.box
     if (is_free := np.isinf(box.lower) & np.isinf(box.upper)).all():
         residuals = {fit.key: length * image + fit.offset for fit, image in images}
-        yield Point(length * layout.noise, residuals)
+        yield Point(length * noise, residuals)
     direction = length * probe_direction(layout)
     if not is_free.all():
-        yield Point(np.where(is_free, length * layout.noise, direction))
+        yield Point(np.where(is_free, length * noise, direction))
     yield from map(Point, (direction, 0.1 * direction, box.prox(direction)))
