@@ -295,7 +295,8 @@ class SupportNewton:
     many: int = 1000  # columns that one step would use, beyond which momentum may be the faster
     sample: int = 200  # of the first of them
     apart: float = 0.2  # it is if their correlation matrix has no eigenvalue below this
-    most_apart: int = 600  # columns in play, beyond which the same test is put to them
+    # Columns in play, dense and sparse, beyond which the same test is put to them.
+    most_apart: tuple[int, int] = (600, 300)
     fewest_entering: int = 120  # columns in a round
     growth: float = 1.0  # or this many for each that is in use
     spare: int = 50  # of those may be columns that do not want to enter yet

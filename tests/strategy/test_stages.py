@@ -3,6 +3,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+import scipy.sparse as sp
 from small_models import events_of, measurements, recovery, result_of
 
 import dccvx
@@ -90,10 +91,20 @@ def test_a_last_step_that_is_long_enough_to_leave_the_set_is_tightened(tune):
 
 
 def test_a_large_support_of_orthogonal_columns_goes_on_with_momentum(tune):
-    tune({"support.most_apart": 15, "support.fewest_entering": 10})
+    tune({"support.most_apart": (15, 15), "support.fewest_entering": 10})
     tune({"working_sets.from_entries": 1000})
     assert happened(lasso(400, 100), "support", "") and happened(lasso(400, 100), "working set", "")
     assert not happened(lasso(400, 100, 2.0), "working set", "")
+
+
+@pytest.mark.parametrize("form", [np.asarray, sp.csc_array])
+def test_sparse_columns_go_on_with_momentum_sooner_than_dense_ones(form, tune):
+    tune({"support.most_apart": (600, 15), "support.fewest_entering": 10})
+    tune({"working_sets.from_entries": 1000})
+    (A, b, _), x = measurements(400, 100), cp.Variable(100)
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(form(A) @ x - b) + 0.1 * cp.norm1(x)))
+    assert happened(problem, "working set", "") == (form is sp.csc_array)
+    assert problem.value == pytest.approx(problem.solve(solver=cp.CLARABEL), rel=1e-6)
 
 
 def test_many_orthogonal_columns_go_to_momentum_and_coherent_ones_do_not(tune):

@@ -98,7 +98,8 @@ def _rounds(context: Context, start: Start) -> Generator[Iterate, None, Start]:
         wanted = wanted[largest(np.abs(step.u.x[wanted]), count)]
         if (size := used.size + wanted.size) > settings.most_entries:
             break
-        if size > settings.most_apart and not is_settled and support.are_apart(settings.apart):
+        most = settings.most_apart[support.is_sparse and model.can_focus]
+        if size > most and not is_settled and support.are_apart(settings.apart):
             break
         if (spare := min(count - wanted.size, settings.spare)) > 0:
             wanted = np.append(wanted, _almost_wanted(context, stage, step, spare))
@@ -113,6 +114,7 @@ def _rounds(context: Context, start: Start) -> Generator[Iterate, None, Start]:
             candidate.objective < current.objective if with_p2 else (found.x != lead.x).any()
         )
         if not with_p2 or candidate.objective <= model.objective(lead) + current.rounding:
+            lead.forget_pulls()
             lead = found
         if candidate.objective <= current.objective:
             current = candidate
