@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dccvx.arrays import Array, Subset
+from dccvx.arrays import Subset
 from dccvx.operators.base import Embedded, Operator, Store
 from dccvx.operators.held_columns import HeldColumns, SinglePrecision
 from dccvx.operators.matrix import MatrixFreeOperator
@@ -30,17 +30,5 @@ class RemoteMatrix(MatrixFreeOperator):
             store[self] = HeldColumns(
                 np.empty((room, rows), np.float32), np.zeros(0, int), inputs.size
             )
-        self._fetch(store[self], inputs.at)
+        store[self].hold(inputs.at, self.matrix.single_columns)
         return SinglePrecision(store[self], inputs.at, self.tally)
-
-    def _fetch(self, columns: HeldColumns, index: Array) -> None:
-        """Columns that were once in play stay, for as long as there is room."""
-        new, columns.taken = index[columns.rows_of(index) < 0], 0
-        if columns.held.size + new.size > len(columns.memory):
-            columns.bring_forward(index)
-            columns.held, columns.taken = columns.held[: index.size - new.size], 0
-        if new.size:
-            first = columns.held.size
-            columns.memory[first : first + new.size] = self.matrix.single_columns(new).T
-            columns.held = np.concatenate([columns.held, new])
-        columns.bring_forward(index)

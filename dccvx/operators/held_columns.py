@@ -1,6 +1,7 @@
 """Single-precision products with some of a matrix's columns, which are kept side by side."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -44,6 +45,17 @@ class HeldColumns:
             here, there = idle[k : k + count], late[k : k + count]
             memory[here], memory[there] = memory[there], memory[here]
         self.moves += 1
+
+    def hold(self, index: Array, fetch: Callable[[Array], Array]) -> None:
+        """Bring these forward, fetching any that are new. Others stay while there is room."""
+        new, self.taken = index[self.rows_of(index) < 0], 0
+        if self.held.size + new.size > len(self.memory):
+            self.bring_forward(index)
+            self.held, self.taken = self.held[: index.size - new.size], 0
+        if new.size:
+            self.memory[self.held.size : self.held.size + new.size] = fetch(new).T
+            self.held = np.concatenate([self.held, new])
+        self.bring_forward(index)
 
     def sort(self) -> None:
         """Back into rising order, as if none had been in play."""
