@@ -307,7 +307,8 @@ class SupportNewton:
     stages: int = 4  # in which it does
     newton_steps: int = 10  # in a round
     tangents: tuple[int, int] = (4, 100)  # of P2 in a round: while columns come in, and after
-    drift: float = 0.2  # of the loss's curvature, at which the Gram matrix is formed again
+    # Of the loss's curvature, at which the Gram matrix is formed again: in all, and along a step.
+    drift: tuple[float, float] = (0.2, 0.35)
     slack: float = 0.1  # share of entries that a programme may leave out, while columns come in
     pivots: int = 60  # in one quadratic programme
     patience: int = 4  # rounds with no gain

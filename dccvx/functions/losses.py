@@ -169,7 +169,7 @@ class Logistic(Loss):
         return expit(r)
 
     def curvatures(self, r: Array) -> Array:
-        slopes = expit(r)
+        slopes = expit(-np.abs(r))  # far out on the other side, it would round to exactly 1
         return self.weights * slopes * (1 - slopes)
 
 

@@ -82,7 +82,7 @@ class Support:
             share = 1.0 if is_quadratic else self._share(residuals, changes, slope - xi, z, new)
             residuals = [r + share * change for r, change in zip(residuals, changes, strict=True)]
             moved, z = share * peak(new - z), new if share == 1 else z + share * (new - z)
-            if is_quadratic or moved <= 10 * accuracy * peak(new):
+            if is_quadratic or moved <= 10 * accuracy * peak(z):
                 break
         x = Subset(self.index, point.x.size).embedded(z)
         return Point(x, dict(zip((block.fit.key for block in blocks), residuals, strict=True)))
@@ -128,12 +128,13 @@ class Support:
         """Armijo's rule, on the model with P2's tangent."""
         faces, move = self._programme.faces, new - z
         promised = float(slope @ move + faces.weights @ (np.abs(new) - np.abs(z)))
+        fits = list(zip((fit.loss for fit in self.loss.terms), residuals, changes, strict=True))
+        tangents = [(loss.value(r), float(loss.gradient(r) @ change)) for loss, r, change in fits]
         for share in 0.5 ** np.arange(30):
             excess = 0.5 * share**2 * float(faces.curvature @ move**2)
-            for block, r, change in zip(self._blocks, residuals, changes, strict=True):
-                loss, before = block.fit.loss, block.fit.loss.value(r)
+            for (loss, r, change), (before, rate) in zip(fits, tangents, strict=True):
                 excess += loss.value(r + share * change) - before - 1e-14 * abs(before)
-                excess -= share * float(loss.gradient(r) @ change)
+                excess -= share * rate
             if excess <= -0.9 * share * promised:
                 return float(share)
         return 0.0

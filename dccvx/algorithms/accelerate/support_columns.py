@@ -18,7 +18,7 @@ class SupportColumns:
     def __init__(self, fit: Fit) -> None:
         self.fit = fit
         self._blocks: list[tuple[slice, Matrix]] = []
-        self._gram, self._bends = np.zeros((0, 0)), np.zeros(0)
+        self._gram, self._bends, self._r = np.zeros((0, 0)), np.zeros(0), fit.offset
 
     @property
     def count(self) -> int:
@@ -46,10 +46,18 @@ class SupportColumns:
     def adjoint(self, w: Array) -> Array:
         return np.concatenate([block.T @ w for _, block in self._blocks])
 
-    def gram(self, r: Array, drift: float) -> Array:
-        """The same array as before, if nothing has changed."""
-        bends = self.fit.loss.curvatures(r)
-        is_close = self._bends.size and np.abs(bends - self._bends).sum() <= drift * bends.sum()
+    def gram(self, r: Array, drift: tuple[float, float]) -> Array:
+        """The same array as before, if nothing has changed.
+
+        The curvature must have held on the whole, and on the rows that the latest step moved:
+        a rare column has only a few.
+        """
+        bends, is_close = self.fit.loss.curvatures(r), False
+        if self._bends.size:
+            errors, moves = np.abs(bends - self._bends), (r - self._r) ** 2
+            is_close = errors.sum() <= drift[0] * bends.sum()
+            is_close = is_close and errors @ moves <= drift[1] * (self._bends @ moves)
+        self._r = r
         known, self._bends = (len(self._gram), self._bends) if is_close else (0, bends)
         if known < self.count:
             gram = np.empty((self.count, self.count))
