@@ -52,6 +52,7 @@ def sparse_products(blocks: list[Matrix], weights: Array) -> list[Array]:
         band.data *= weights[band.indices]
         for total, block in zip(found, blocks, strict=True):
             total += as_dense(band.T @ block)
+        del band  # before the next is made
     return [total.T for total in found]
 
 

@@ -34,7 +34,7 @@ class Support:
         self.index = np.zeros(0, int)
         self._blocks = [SupportColumns(fit) for fit in model.loss.terms]
         self.is_quadratic = all(fit.loss.is_quadratic for fit in model.loss.terms)
-        self._grams: list[Array] = []  # that make up the programme's Hessian
+        self._programme: L1Programme | None = None
         self._p2: Subtracted | None = None  # on the columns in play, once it is needed
 
     def choose(self, index: Array) -> None:
@@ -51,8 +51,7 @@ class Support:
         new = np.flatnonzero(is_new)
         self.index = np.concatenate([self.index[kept], new])
         if new.size or not kept.all():
-            self._p2, self._grams = None, []
-            vars(self).pop("_programme", None)
+            self._p2 = self._programme = None
         for block in self._blocks:
             block.change(kept, new)
 
@@ -62,7 +61,7 @@ class Support:
 
     def are_apart(self, least: float) -> bool:
         """By the latest Hessian, if there is one."""
-        return bool(self._grams) and columns_are_apart(self._programme.hessian, least)
+        return self._programme is not None and columns_are_apart(self._programme.hessian, least)
 
     def minimum(self, point: Point, accuracy: float, with_p2: bool, p2_enters: bool) -> Point:
         """Proximal Newton steps from the point. It is zero outside the support, and stays so."""
@@ -81,6 +80,7 @@ class Support:
             changes = [block.forward(new - z) for block in blocks]
             share = 1.0 if is_quadratic else self._share(residuals, changes, slope - xi, z, new)
             residuals = [r + share * change for r, change in zip(residuals, changes, strict=True)]
+            del programme, changes  # before the next are made
             moved, z = share * peak(new - z), new if share == 1 else z + share * (new - z)
             if is_quadratic or moved <= 10 * accuracy * peak(z):
                 break
@@ -99,12 +99,15 @@ class Support:
         """The programme with the smooth part's Hessian, and that part's gradient."""
         assert self.model.faces is not None
         pairs = list(zip(self._blocks, residuals, strict=True))
-        grams = [block.gram(r, self.settings.drift) for block, r in pairs]
-        if [*map(id, grams)] != [*map(id, self._grams)]:
+        holding = [block.holds_at(r, self.settings.drift) for block, r in pairs]
+        if not all(holding):
+            self._programme = None
+        if self._programme is None:
+            grams = [block.gram() for block in self._blocks]
             faces, hessian = self.model.faces.on(self.index), sum(grams[1:], grams[0])
             if faces.curvature.any():
                 hessian = hessian + np.diag(faces.curvature)
-            self._grams, self._programme = grams, L1Programme(hessian, faces, self.settings.pivots)
+            self._programme = L1Programme(hessian, faces, self.settings.pivots)
         if point and all(point.pulled_by.get(fit.key) is fit for fit in self.loss.terms):
             slope = sum(fit.pull(point)[self.index] for fit in self.loss.terms)
         else:
@@ -126,6 +129,7 @@ class Support:
         self, residuals: list[Array], changes: list[Array], slope: Array, z: Array, new: Array
     ) -> float:
         """Armijo's rule, on the model with P2's tangent."""
+        assert self._programme is not None
         faces, move = self._programme.faces, new - z
         promised = float(slope @ move + faces.weights @ (np.abs(new) - np.abs(z)))
         fits = list(zip((fit.loss for fit in self.loss.terms), residuals, changes, strict=True))

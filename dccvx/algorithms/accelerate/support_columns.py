@@ -46,22 +46,26 @@ class SupportColumns:
     def adjoint(self, w: Array) -> Array:
         return np.concatenate([block.T @ w for _, block in self._blocks])
 
-    def gram(self, r: Array, drift: tuple[float, float]) -> Array:
-        """The same array as before, if nothing has changed.
+    def holds_at(self, r: Array, drift: tuple[float, float]) -> bool:
+        """Whether the Gram matrix still serves. If not, it is dropped.
 
         The curvature must have held on the whole, and on the rows that the latest step moved:
         a rare column has only a few.
         """
-        bends, is_close = self.fit.loss.curvatures(r), False
+        bends, before, self._r = self.fit.loss.curvatures(r), self._r, r
         if self._bends.size:
-            errors, moves = np.abs(bends - self._bends), (r - self._r) ** 2
-            is_close = errors.sum() <= drift[0] * bends.sum()
-            is_close = is_close and errors @ moves <= drift[1] * (self._bends @ moves)
-        self._r = r
-        known, self._bends = (len(self._gram), self._bends) if is_close else (0, bends)
-        if known < self.count:
+            errors, moves = np.abs(bends - self._bends), (r - before) ** 2
+            holds_along = errors @ moves <= drift[1] * (self._bends @ moves)
+            if holds_along and errors.sum() <= drift[0] * bends.sum():
+                return True
+        self._gram, self._bends = np.zeros((0, 0)), bends
+        return False
+
+    def gram(self) -> Array:
+        """For the curvature that `holds_at` last settled on."""
+        if (known := len(self._gram)) < self.count:
             gram = np.empty((self.count, self.count))
-            gram[:known, :known] = self._gram[:known, :known]
+            gram[:known, :known] = self._gram
             self._gram = gram
             for k, (span, _) in enumerate(self._blocks):
                 if span.stop > known:

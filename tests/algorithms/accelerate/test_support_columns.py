@@ -27,7 +27,8 @@ def test_the_gram_matrix_follows_columns_that_come_and_go(form, spread):
         columns.change(kept, new)
         index = np.append(index[kept], new)
         expected = 2 * A[:, index].T @ (weights[:, None] * A[:, index])
-        np.testing.assert_allclose(columns.gram(r, (0.0, 0.0)), expected, atol=1e-10)
+        assert columns.holds_at(r, (0.0, 0.0)) == (k > 0)
+        np.testing.assert_allclose(columns.gram(), expected, atol=1e-10)
     np.testing.assert_array_equal(sp.csr_array(data).toarray(), A)
 
 
