@@ -1,6 +1,7 @@
 """Penalised regression on correlated, wide, tall and text-like data, beside skglm.
 
 skglm is warmed up, gets its data in the layout that it works in, and runs to 1e-6 of the weight.
+Memory is traced in a second, untimed solve.
 """
 
 from statistics import median
@@ -59,6 +60,9 @@ def run(design, model, level, seed):
     penalty = dccvx.mcp(x, lam) if model == "MCP" else lam * cp.norm1(x)
     problem = cp.Problem(cp.Minimize(loss / y.size + penalty))
     ours = measure.solve(problem)
+    x.value = None
+    peak, _ = measure.traced_solve(problem)
+    parts = (A.data, A.indices, A.indptr) if sp.issparse(A) else (A,)
 
     kinds = {"lasso": skglm.Lasso, "MCP": skglm.MCPRegression}
     peer = kinds.get(model, skglm.SparseLogisticRegression)(
@@ -68,11 +72,13 @@ def run(design, model, level, seed):
     peer.fit(by_columns, y)
     seconds, _ = measure.timed(peer.fit, by_columns, y)
     x.value = peer.coef_.ravel()
-    return ours, seconds, ours.result.objective / problem.objective.value - 1
+    excess = ours.result.objective / problem.objective.value - 1
+    return ours, seconds, excess, peak / sum(part.nbytes for part in parts)
 
 
 def row(design, model, level, seeds):
-    ours, theirs, excess = zip(*(run(design, model, level, s) for s in range(seeds)), strict=True)
+    runs = (run(design, model, level, seed) for seed in range(seeds))
+    ours, theirs, excess, memory = zip(*runs, strict=True)
     seconds = [solve.seconds for solve in ours]
     return {
         "Design": design,
@@ -81,6 +87,7 @@ def row(design, model, level, seeds):
         "skglm s": f"{median(theirs):.2f}",
         "Ratio": f"{median(np.divide(seconds, theirs)):.2f}",
         "Our objective over skglm's": f"{min(excess):+.1%} to {max(excess):+.1%}",
+        "Added / A, worst seed": f"{max(memory):.2f}",
         "Status": measure.statuses(solve.result for solve in ours),
     }
 
