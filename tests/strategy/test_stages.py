@@ -151,3 +151,16 @@ def test_verbose_prints_the_events(capsys):
     problem.solve(method="fpa_retract", verbose=True)
     printed = capsys.readouterr().out
     assert all(f"{e.name}: {e.detail}" in printed for e in result_of(problem).events)
+
+
+@pytest.mark.parametrize("top", [3, 60, 250, 900])
+def test_a_start_is_stale_where_it_sends_an_exponential_far_up(top):
+    rng = np.random.default_rng(0)
+    A, x, way = rng.standard_normal((200, 50)), cp.Variable(50), rng.standard_normal(50)
+    counts = rng.poisson(np.exp(A[:, :3].sum(axis=1)))
+    problem = cp.Problem(cp.Minimize(cp.sum(cp.exp(A @ x)) - counts @ A @ x + 9 * cp.norm1(x)))
+    expected = problem.solve(solver=cp.CLARABEL)
+    x.value = top * way / (A @ way).max()
+    assert happened(problem, "stale start", "") == (top > 3)
+    assert problem.status == "optimal" and problem.value == pytest.approx(expected, rel=1e-6)
+    assert result_of(problem).iterations <= 10

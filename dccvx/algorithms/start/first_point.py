@@ -13,14 +13,15 @@ from dccvx.algorithms.start.equality import onto_equality
 from dccvx.algorithms.start.projection import drawn_in_domain, is_finite, off_the_edge, project
 from dccvx.algorithms.start.sampling import random_point
 from dccvx.arrays import Array, peak
+from dccvx.functions.losses import Exponential
 from dccvx.model.point import Point
 from dccvx.subproblems.interface import Subproblem, SubproblemUnbounded
 
 
 def first_point(context: Context, values: Array, interior: Point | None) -> Start:
     """From the values, unless they are far beyond the model's scale and worse than having none."""
-    model, settings = context.model, context.settings.first_point
-    if model.scale.local or not peak(np.nan_to_num(values)) > settings.stale * model.scale.length:
+    model = context.model
+    if model.scale.local or not _is_far_out(context, np.nan_to_num(values)):
         return _from(context, values, interior)
     fresh = _from(context, np.full(model.size, np.nan), interior)
     given = Iterate.at(model, Point(model.C.box.prox(np.nan_to_num(values))))
@@ -30,6 +31,15 @@ def first_point(context: Context, values: Array, interior: Point | None) -> Star
         return _from(context, values, interior)
     context.journal.note("stale start", "the given point is far out and no better, so it is unused")
     return fresh
+
+
+def _is_far_out(context: Context, x: Array) -> bool:
+    """By its size, or by an exponential loss, which leaves the scale behind much sooner."""
+    model, stale = context.model, context.settings.first_point.stale
+    if peak(x) > stale * model.scale.length:
+        return True
+    steep = [fit for fit in model.fits() if isinstance(fit.loss, Exponential)] if x.any() else []
+    return not all(fit.value(Point(x)) <= stale**2 * fit.value(Point(0 * x)) for fit in steep)
 
 
 def _from(context: Context, values: Array, interior: Point | None) -> Start:
