@@ -43,6 +43,12 @@ def walk(*roots: Node, through_epigraphs: bool = True) -> Iterator[Node]:
                 stack.append((child, False))
 
 
+def is_disordered(value: Any) -> bool:
+    """Whether it is a complex sparse matrix that CVXPY would scramble: see `sparse_data.py`."""
+    is_compressed = sp.issparse(value) and value.format in ("csc", "csr")
+    return is_compressed and value.dtype.kind == "c" and not value.has_canonical_format
+
+
 def constant(value: Any) -> cp.Constant:
     """A Constant that shares the array's memory. CVXPY's constructor would copy it."""
     if not sp.issparse(value):
@@ -53,6 +59,9 @@ def constant(value: Any) -> cp.Constant:
     node._sparse = sp.issparse(value)
     node._value = sp.csc_array(value) if node._sparse and value.ndim == 2 else value
     node._shape = value.shape
+    if is_disordered(node._value):
+        node._value = node._value.copy()
+        node._value.sum_duplicates()
     return node
 
 

@@ -12,6 +12,7 @@ from dccvx.frontend.calculus.tape import Tape
 from dccvx.frontend.expressions.matrix_free import Apply
 from dccvx.frontend.expressions.printing import shown
 from dccvx.frontend.reading.slips import broadcast_slips
+from dccvx.frontend.reading.sparse_data import put_in_order
 from dccvx.frontend.reading.split_problem import SplitProblem, Splitter
 from dccvx.frontend.reading.variables import attribute_box, check_continuous
 from dccvx.frontend.recognise.linear_maps import LinearMaps
@@ -38,7 +39,9 @@ class Reading:
             -1.0 if isinstance(problem.objective, cp.Maximize) else 1.0,
         )
         self._inline = Inline()
-        self._inlined = self._inline.apply(program_of(problem))
+        put_in_order(written := program_of(problem))
+        self._inlined = self._inline.apply(written)
+        put_in_order(self._inlined)  # for the data of any inner problems
         for variable in self._inlined.variables:
             check_continuous(variable)
         self._rows, self._powers, self._identities = ClearRows(), IntegerPowers(), Identities()
