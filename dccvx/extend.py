@@ -18,6 +18,7 @@ from dccvx.frontend.expressions.own_atoms import (
     OwnPenalty,
     OwnSmooth,
 )
+from dccvx.frontend.expressions.sparse_data import as_expression
 from dccvx.functions.supplied import Supplied
 
 __all__ = ["atom", "convex_set", "loss", "penalty"]
@@ -66,7 +67,7 @@ def _supplied(name: str, role: str, function: Any, is_scalar: bool = False) -> S
 def _applied(
     kind: type[OwnAtom], name: str, functions: tuple[Supplied, Supplied], x: Any
 ) -> cp.Expression:
-    x = cp.Expression.cast_to_const(x)
+    x = as_expression(x)
     if x.is_complex():
         raise ValueError(f"{name} takes a real argument. Stack the real and imaginary parts.")
     return kind(x, name, *functions)

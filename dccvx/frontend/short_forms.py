@@ -11,6 +11,7 @@ import numpy as np
 from dccvx.arrays import Array
 from dccvx.frontend.expressions.in_range import InRange, check_range
 from dccvx.frontend.expressions.matrix_free import Apply
+from dccvx.frontend.expressions.sparse_data import as_expression
 from dccvx.frontend.expressions.trees import total
 from dccvx.operators.external import adapt
 
@@ -21,7 +22,7 @@ def group_norm(x: cp.Expression, groups: Any, weights: Any = None) -> cp.Express
     `groups` is a list of index lists, or one label for each entry of x (weights then follow
     the sorted labels), or a number: the length of consecutive groups.
     """
-    x = cp.Expression.cast_to_const(x)
+    x = as_expression(x)
     if x.ndim != 1:
         raise ValueError(f"group_norm needs a vector, not shape {x.shape}. Use cp.vec first.")
     members, sizes = _members(groups, x.size)
@@ -79,13 +80,13 @@ def _listed(group: Any) -> Array:
 
 def lorentzian(r: cp.Expression, gamma: Any) -> cp.Expression:
     r"""The loss for Cauchy noise, :math:`\sum_i \log(1 + |r_i|^2 / \gamma^2)`."""
-    r = cp.Expression.cast_to_const(r)
+    r = as_expression(r)
     return cp.sum(cp.log1p(_squares(r / _above(gamma, "gamma", r))))
 
 
 def geman_mcclure(r: cp.Expression, a: Any) -> cp.Expression:
     r"""A bounded loss, :math:`\sum_i (a + 1) |r_i|^2 / (a + |r_i|^2)`."""
-    squares = _squares(cp.Expression.cast_to_const(r))
+    squares = _squares(as_expression(r))
     a = _above(a, "a", squares)
     return cp.sum(cp.multiply(a + 1, squares) / (a + squares))
 
@@ -96,7 +97,7 @@ def mcp(x: cp.Expression, lam: Any, gamma: Any = 3.0) -> cp.Expression:
     For a magnitude :math:`s` it is :math:`\lambda s - s^2 / (2 \gamma)` up to
     :math:`s = \gamma \lambda`, and :math:`\gamma \lambda^2 / 2` beyond.
     """
-    x = cp.Expression.cast_to_const(x)
+    x = as_expression(x)
     lam, gamma = _above(lam, "lam", x), _above(gamma, "gamma", x)
     knee, size = cp.multiply(gamma, lam), cp.abs(x)
     bend = cp.huber((size if x.is_complex() else x) / knee)
@@ -110,7 +111,7 @@ def scad(x: cp.Expression, lam: Any, a: Any = 3.7) -> cp.Expression:
     :math:`(2 a \lambda s - s^2 - \lambda^2) / (2 (a - 1))` up to :math:`a \lambda`, and
     :math:`(a + 1) \lambda^2 / 2` beyond.
     """
-    size = cp.abs(x)
+    size = cp.abs(as_expression(x))
     lam, a = _above(lam, "lam", size), _above(a, "a", size, 1.0)
     width = cp.multiply(a - 1, lam)
     bend = cp.huber(cp.pos(size - lam) / width)
@@ -119,13 +120,13 @@ def scad(x: cp.Expression, lam: Any, a: Any = 3.7) -> cp.Expression:
 
 def capped_l1(x: cp.Expression, theta: Any) -> cp.Expression:
     r"""The capped l1 penalty, :math:`\sum_i \min(|x_i|, \theta)`."""
-    size = cp.abs(x)
+    size = cp.abs(as_expression(x))
     return cp.sum(size) - cp.sum(cp.pos(size - _above(theta, "theta", size)))
 
 
 def trimmed_l1(x: cp.Expression, k: int) -> cp.Expression:
     """The l1 norm of x without its k largest entries: zero when x has at most k nonzeros."""
-    size = cp.abs(x)
+    size = cp.abs(as_expression(x))
     if isinstance(k, bool) or not isinstance(k, Integral) or not 0 <= int(k) <= size.size:
         raise ValueError(f"k must be an integer from 0 to {size.size}, not {k!r}.")
     return cp.sum(size) - cp.sum_largest(size, int(k)) if k else cp.sum(size)
@@ -133,7 +134,7 @@ def trimmed_l1(x: cp.Expression, k: int) -> cp.Expression:
 
 def log_sum(x: cp.Expression, eps: Any) -> cp.Expression:
     r"""The penalty behind reweighted l1, :math:`\sum_i \log(1 + |x_i| / \epsilon)`."""
-    size = cp.abs(x)
+    size = cp.abs(as_expression(x))
     return cp.sum(cp.log1p(size / _above(eps, "eps", size)))
 
 
@@ -151,7 +152,7 @@ class Operator:
         self.shape: Sequence[int] = self._wrapped.shape
 
     def __matmul__(self, x: Any) -> cp.Expression:
-        return Apply(cp.Expression.cast_to_const(x), self._wrapped)
+        return Apply(as_expression(x), self._wrapped)
 
 
 def _squares(r: cp.Expression) -> cp.Expression:

@@ -12,7 +12,7 @@ from cvxpy.lin_ops.lin_utils import get_id
 from cvxpy.transforms.indicator import indicator
 from cvxpy.transforms.partial_optimize import PartialProblem
 
-from dccvx.arrays import Array
+from dccvx.arrays import Array, as_dense
 from dccvx.frontend.expressions.epigraph import STAND_INS, Epigraph
 
 Node: TypeAlias = cp.Expression  # of a tree: an atom or a leaf
@@ -43,25 +43,24 @@ def walk(*roots: Node, through_epigraphs: bool = True) -> Iterator[Node]:
                 stack.append((child, False))
 
 
-def is_disordered(value: Any) -> bool:
-    """Whether it is a complex sparse matrix that CVXPY would scramble: see `sparse_data.py`."""
-    is_compressed = sp.issparse(value) and value.format in ("csc", "csr")
-    return is_compressed and value.dtype.kind == "c" and not value.has_canonical_format
+def in_order(value: Any) -> Any:
+    """A copy, if it is sparse with unsorted or repeated indices. `sparse_data.py` says why."""
+    if sp.issparse(value) and value.format == "csc" and not value.has_canonical_format:
+        value = value.copy()
+        value.sum_duplicates()
+    return value
 
 
 def constant(value: Any) -> cp.Constant:
     """A Constant that shares the array's memory. CVXPY's constructor would copy it."""
-    if not sp.issparse(value):
-        value = np.asarray(value)
+    if not sp.issparse(value) or value.ndim == 1:
+        value = as_dense(value)
+    elif value.ndim == 2:
+        value = in_order(sp.csc_array(value))
     if value.dtype not in (np.float64, np.complex128):
         value = value.astype(complex if value.dtype.kind == "c" else float)
     node = cp.Constant(0.0)
-    node._sparse = sp.issparse(value)
-    node._value = sp.csc_array(value) if node._sparse and value.ndim == 2 else value
-    node._shape = value.shape
-    if is_disordered(node._value):
-        node._value = node._value.copy()
-        node._value.sum_duplicates()
+    node._sparse, node._value, node._shape = sp.issparse(value), value, value.shape
     return node
 
 

@@ -11,8 +11,8 @@ from dccvx.frontend.calculus.layout import Layout
 from dccvx.frontend.calculus.tape import Tape
 from dccvx.frontend.expressions.matrix_free import Apply
 from dccvx.frontend.expressions.printing import shown
+from dccvx.frontend.expressions.sparse_data import put_in_order
 from dccvx.frontend.reading.slips import broadcast_slips
-from dccvx.frontend.reading.sparse_data import put_in_order
 from dccvx.frontend.reading.split_problem import SplitProblem, Splitter
 from dccvx.frontend.reading.variables import attribute_box, check_continuous
 from dccvx.frontend.recognise.linear_maps import LinearMaps
@@ -22,7 +22,7 @@ from dccvx.frontend.reductions.inline import Inline
 from dccvx.frontend.reductions.integer_powers import IntegerPowers
 from dccvx.frontend.reductions.noise import ClearColumns, ClearRows, noise_level
 from dccvx.frontend.reductions.normal_form import NormalForm
-from dccvx.frontend.reductions.program import Answer, Reduction, program_of
+from dccvx.frontend.reductions.program import Answer, Program, Reduction, program_of
 from dccvx.frontend.reductions.rewrite import Rewrite
 from dccvx.frontend.reductions.stack import Stack
 from dccvx.settings import DEFAULT, Settings
@@ -39,9 +39,7 @@ class Reading:
             -1.0 if isinstance(problem.objective, cp.Maximize) else 1.0,
         )
         self._inline = Inline()
-        put_in_order(written := program_of(problem))
-        self._inlined = self._inline.apply(written)
-        put_in_order(self._inlined)  # for the data of any inner problems
+        self._inlined = _in_order(self._inline.apply(_in_order(program_of(problem))))
         for variable in self._inlined.variables:
             check_continuous(variable)
         self._rows, self._powers, self._identities = ClearRows(), IntegerPowers(), Identities()
@@ -139,3 +137,9 @@ class Reading:
                     "a nonnegative argument. For an even power of any sign, take abs first."
                 )
         return found
+
+
+def _in_order(program: Program) -> Program:
+    """Needed again after inlining, which brings in the data of inner problems."""
+    put_in_order(node for statement in program.statements for node in statement.nodes)
+    return program
