@@ -62,14 +62,10 @@ def _of_atom(node: Node, inner: list[Matrix | None]) -> Matrix:
         return sum(parts[1:], parts[0])
     if isinstance(node, NegExpression):
         return -first
-    if isinstance(node, cp.real | cp.imag | cp.conj):
-        return (
-            first.real
-            if isinstance(node, cp.real)
-            else first.imag
-            if isinstance(node, cp.imag)
-            else first.conj()
-        )
+    if isinstance(node, cp.conj):
+        return first.conj()
+    if isinstance(node, cp.real | cp.imag):  # a view's entries might be sorted under `first`
+        return (first.real if isinstance(node, cp.real) else first.imag).copy()
     if isinstance(node, multiply | DivExpression) and node.args[1 - which].is_constant():
         factors = np.broadcast_to(dense(node.args[1 - which]), node.shape).reshape(-1, 1, order="F")
         factors = 1 / factors if isinstance(node, DivExpression) else factors

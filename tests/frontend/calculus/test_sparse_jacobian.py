@@ -36,3 +36,12 @@ def test_the_matrix_gives_the_change_of_value(name):
         values.append(np.ravel(CASES[name].value, order="F"))
     (matrix,) = sparse_jacobians([FixParameters().fixed(CASES[name])], layout)
     np.testing.assert_allclose(matrix @ (points[0] - points[1]), values[0] - values[1], atol=1e-12)
+
+
+@pytest.mark.parametrize("part", [cp.real, cp.imag])
+def test_sorting_one_jacobian_leaves_the_others(part):
+    z, A = cp.Variable(4, complex=True), np.arange(12).reshape(3, 4) * (1 + 2j) + 1
+    image = A @ z
+    half, whole = sparse_jacobians([part(image), image], Layout([z]))
+    half.sort_indices()
+    np.testing.assert_allclose(whole.toarray(), np.kron(A, [1, 1j]))
