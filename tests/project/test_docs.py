@@ -77,8 +77,20 @@ def test_the_code_runs_and_prints_what_is_shown(page, capsys):
             assert capsys.readouterr().out == (block["output"] or "")
 
 
+def code_of(page):
+    return [(bool(block["marked"]), block["code"]) for block in BLOCK.finditer(read(page))]
+
+
+def outdated(released):
+    """The released pages whose code the test above does not run already."""
+    current = [code_of(page) for page in PAGES]
+    return [page for page in released if code_of(page) not in current]
+
+
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("page", RELEASED, ids=lambda page: f"{page.parent.name}/{page.stem}")
+@pytest.mark.parametrize(
+    "page", outdated(RELEASED), ids=lambda page: f"{page.parent.name}/{page.stem}"
+)
 def test_the_code_of_every_released_manual_still_runs(page):
     namespace, blocks = {"__name__": __name__}, list(BLOCK.finditer(read(page)))
     assert blocks
