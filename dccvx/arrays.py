@@ -36,7 +36,7 @@ def uniform(value: float, size: int) -> Array:
     return np.broadcast_to(value, size)
 
 
-def times(a: Any, b: Any) -> Any:
+def multiplied(a: Any, b: Any) -> Any:
     """a * b, which is the other one itself, not a copy, if either is the number 1."""
     if isinstance(a, float) and a == 1:
         return b

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from dccvx.algorithms.accelerate.l1_qp import L1Programme
-from dccvx.arrays import Array, peak
+from dccvx.arrays import Array, peak, submatrix
 from dccvx.model.simple_set import Faces
 
 Tangent = Callable[[Array], tuple[Array, float]]  # its slope, and its value at zero
@@ -50,7 +50,7 @@ def _newton_move(hessian: Array, bends: Array, faces: Faces, z: Array, gap: Arra
     lower, upper = faces.around(z)
     free, move = np.flatnonzero((lower < z) & (z < upper)), np.zeros(z.size)
     try:
-        np.linalg.cholesky(block := hessian[free].take(free, 1) - np.diag(bends[free]))
+        np.linalg.cholesky(block := submatrix(hessian, free) - np.diag(bends[free]))
     except np.linalg.LinAlgError:
         return None
     move[free] = way = np.linalg.solve(block, (bends * gap)[free])

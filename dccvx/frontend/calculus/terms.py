@@ -14,7 +14,7 @@ from cvxpy.atoms.affine.unary_operators import NegExpression
 from cvxpy.atoms.elementwise.power import Power
 from cvxpy.atoms.pnorm import Pnorm
 
-from dccvx.arrays import Array, times
+from dccvx.arrays import Array, multiplied
 from dccvx.frontend.calculus.rules import rule_for
 from dccvx.frontend.expressions.trees import Node, constant, dense, total
 
@@ -35,7 +35,7 @@ def peel(node: Node) -> tuple[Any, Any, Any]:
         elif isinstance(node, NegExpression):
             factor = -factor
         elif isinstance(node, multiply):
-            factor = times(factor, dense(fixed[0])[()])
+            factor = multiplied(factor, dense(fixed[0])[()])
         elif isinstance(node, DivExpression) and varying[0] is node.args[0]:
             factor = factor / dense(fixed[0])
         else:

@@ -9,7 +9,7 @@ from cvxpy.atoms.affine.add_expr import AddExpression
 from cvxpy.atoms.affine.binary_operators import MulExpression
 from cvxpy.atoms.affine.index import index, special_index
 
-from dccvx.arrays import Array, times
+from dccvx.arrays import Array, multiplied
 from dccvx.frontend.calculus.layout import Layout
 from dccvx.frontend.calculus.rules import rule_for
 from dccvx.frontend.calculus.sparse_jacobian import REARRANGING
@@ -69,7 +69,7 @@ class AffineReader:
         if core is not node:
             if (inner := self(core)) is None or core.shape != node.shape:
                 return None
-            parts = [replace(part, scale=times(factor, part.scale)) for part in inner.parts]
+            parts = [replace(part, scale=multiplied(factor, part.scale)) for part in inner.parts]
             return Affine(node.shape, parts, offset + factor * inner.offset)
         if isinstance(node, AddExpression):
             return self._sum(node)
